@@ -5,8 +5,9 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tqa_torch.dsp.framing import frames, frames_at, overlap_add, power_spectra
+from tqa_torch.dsp.framing import frames, frames_at, overlap_add
 from tqa_torch.dsp.pooling import moving_mean
+from tqa_torch.dsp.spectra import power_spectra
 
 
 def noise(*shape):

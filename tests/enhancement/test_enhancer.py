@@ -5,9 +5,9 @@ import torch
 
 import tqa_torch as tqa
 from tqa_torch import simulation as sim
-from tqa_torch.dsp.framing import power
 from tqa_torch.dsp.level import decibels
 from tqa_torch.dsp.resampling import resample
+from tqa_torch.dsp.spectra import power
 from tqa_torch.enhancement import PRESETS, EnhancerSettings
 
 RATE = 16_000

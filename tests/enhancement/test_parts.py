@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from tqa_torch.dsp.framing import overlap_add, power
+from tqa_torch.dsp.framing import overlap_add
+from tqa_torch.dsp.spectra import power
 from tqa_torch.enhancement.bands import CriticalBands, SpreadOfMasking, density_scale, to_level
 from tqa_torch.enhancement.estimation import running_mean
 from tqa_torch.enhancement.limiter import OutputLimiter

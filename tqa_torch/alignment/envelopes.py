@@ -6,8 +6,8 @@ from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Padded, length_mask
 from tqa_torch.dsp.framing import frames as split_frames
-from tqa_torch.dsp.framing import power_spectra
 from tqa_torch.dsp.pooling import moving_mean, weighted_mean
+from tqa_torch.dsp.spectra import power_spectra
 
 HOP = 64  # 8 ms at the aligner's rate
 WINDOW = 192
@@ -17,7 +17,7 @@ BANDS = 12
 _FLOOR = 0.01  # of a band's mean power: deeper valleys hold noise, not speech
 _TREND_FRAMES = 31
 _QUIET_ENERGY = 0.1  # per cell; where both envelopes move less than this, a match means little
-_CHUNK_SECTIONS = 32
+_CHUNK_STEPS = 32
 
 
 def envelope_features(signal: Padded, window: Tensor, bands: Tensor) -> Tensor:
@@ -37,24 +37,37 @@ def envelope_match(degraded: Tensor, reference: Tensor, max_lag: int) -> Tensor:
 
     Section `s` is centred on frame `s * SECTION_FRAMES`, and spans two such steps.
     """
-    span, lags = 2 * SECTION_FRAMES, 2 * max_lag + 1
-    sections = -(-reference.shape[1] // SECTION_FRAMES)
-    chunk_frames = _CHUNK_SECTIONS * SECTION_FRAMES
-    covered = -(-sections // _CHUNK_SECTIONS) * chunk_frames
+    lags, width = 2 * max_lag + 1, SECTION_FRAMES * BANDS
+    steps = -(-reference.shape[1] // SECTION_FRAMES) + 1
+    chunk_frames = _CHUNK_STEPS * SECTION_FRAMES
+    covered = -(-steps // _CHUNK_STEPS) * chunk_frames
 
     def stacked(features: Tensor, before: int, count: int, step: int) -> Tensor:
-        features = pad(features, (0, 0, before + SECTION_FRAMES, count + span)).flatten(1)
-        return features.unfold(1, span * BANDS, step * BANDS)[:, : count // step]
+        features = pad(features, (0, 0, before + SECTION_FRAMES, count)).flatten(1)
+        return features.unfold(1, width, step * BANDS)[:, : count // step]
 
-    patterns = stacked(reference, 0, covered, SECTION_FRAMES).unflatten(1, (-1, _CHUNK_SECTIONS))
+    def over_sections(values: Tensor) -> Tensor:
+        """Neighbours share a step, so each step is matched once."""
+        return values[:, : steps - 1] + values[:, 1:steps]
+
+    def scale(energy: Tensor) -> Tensor:
+        return (energy + _QUIET_ENERGY * 2 * width).rsqrt()
+
+    patterns = stacked(reference, 0, covered, SECTION_FRAMES)
     candidates = stacked(degraded, max_lag, covered + lags, 1)
-    # Each chunk of sections meets only the frames within its reach, which keeps the cost linear.
+    # Each chunk of steps meets only the frames within its reach, which keeps the cost linear.
     reach = chunk_frames + lags
-    products = patterns @ candidates.unfold(1, reach, chunk_frames)
-    skewed = pad(products.flatten(-2), (0, chunk_frames)).unflatten(-1, (_CHUNK_SECTIONS, -1))
-    correlation = skewed[..., :lags].flatten(1, 2)[:, :sections]
+    products = (
+        patterns.unflatten(1, (-1, _CHUNK_STEPS))
+        @ candidates.unfold(1, reach, chunk_frames).mT.contiguous().mT
+    )
+    correlation = products.flatten(-2).unfold(-1, lags, reach + SECTION_FRAMES).flatten(1, 2)
 
-    pattern_energy = patterns.square().sum(-1).flatten(1)[:, :sections, None]
-    candidate_energy = torch.linalg.vector_norm(candidates, dim=-1).square().unfold(1, lags, SECTION_FRAMES)
-    quiet = _QUIET_ENERGY * span * BANDS
-    return correlation * ((pattern_energy + quiet) * (candidate_energy[:, :sections] + quiet)).rsqrt()
+    energy = torch.linalg.vector_norm(candidates, dim=-1).square()
+    candidate_scale = scale(energy[:, :-SECTION_FRAMES] + energy[:, SECTION_FRAMES:])
+    pattern_scale = scale(over_sections(patterns.square().sum(-1, keepdim=True)))
+    return (
+        over_sections(correlation)
+        * pattern_scale
+        * candidate_scale.unfold(1, lags, SECTION_FRAMES)[:, : steps - 1]
+    )

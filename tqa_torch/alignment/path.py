@@ -1,5 +1,7 @@
 """The best path through the lags of successive sections, where every change has a price."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -21,33 +23,47 @@ def best_path(
     `min(n * cost_per_lag, jump_cost)`. If sections count their lags from different `origins`
     (batch, sections), distances are taken between the absolute lags.
     """
-    matches, change_costs = _whole(match).unbind(1), _whole(change_cost).unsqueeze(-1).unbind(1)
     slope, cap = round(cost_per_lag / _RESOLUTION), round(jump_cost / _RESOLUTION)
+    # Staying earns the price of a change, which is the same as charging it everywhere else.
+    rewards = _whole(change_cost).unsqueeze(-1).unbind(1)
+    shifts = None if origins is None else origins.diff(dim=1).unsqueeze(-1)
+    totals = _best_totals(_whole(match), rewards, slope, cap, shifts)
+
+    count = match.shape[-1]
+    # Beyond this far outside the lags, all of them cost the same.
+    margin = 0 if shifts is None else 1 + cap // max(slope, 1)
+    distances = torch.arange(1 - count - margin, count + margin, device=match.device).abs()
+    tables = torch.stack([-(distances * slope).clamp_max(cap), distances == 0]).to(match.dtype)
+    tables, last_row = tables.unfold(1, count, 1), count - 1 + margin
+    path = [totals[-1].argmax(-1)]
+    for section in range(len(totals) - 1, 0, -1):
+        row = last_row - path[-1]
+        if shifts is not None:
+            row = (row - shifts[:, section - 1, 0]).clamp(0, last_row + margin)
+        prices, stays = tables[:, row]
+        path.append(torch.addcmul(totals[section - 1] + prices, stays, rewards[section]).argmax(-1))
+    return torch.stack(path[::-1], dim=-1)
+
+
+def _best_totals(
+    match: Tensor, rewards: Sequence[Tensor], slope: int, cap: int, shifts: Tensor | None
+) -> list[Tensor]:
+    """For each section, the score (batch, lags) of the best path to each lag, less the best of all."""
     lags = torch.arange(match.shape[-1], device=match.device)
     ramp = (lags * slope).to(match.dtype)
-    shifts = None if origins is None else origins.diff(dim=1).unsqueeze(-1).unbind(1)
+    both_ways = torch.cat([lags, lags.flip(0)]).expand(len(match), -1)
+    sources = None if shifts is None else (lags + shifts + 1).clamp(0, len(lags) + 1)
 
-    totals = [matches[0] - matches[0].amax(-1, keepdim=True)]
-    for section in range(1, len(matches)):
-        previous = totals[-1]
-        from_below = (previous + ramp).cummax(-1).values - ramp
-        from_above = (previous - ramp).flip(-1).cummax(-1).values.flip(-1) + ramp
-        moved = torch.maximum(from_below, from_above).clamp_min(-cap) - change_costs[section]
-        reached = torch.maximum(previous, moved)
-        if shifts is not None:
-            outside = -cap - change_costs[section]
-            source = (lags + shifts[section - 1] + 1).clamp(0, len(lags) + 1)
-            reached = torch.cat([outside, reached, outside], dim=-1).gather(-1, source)
-        total = reached + matches[section]
+    totals = [match[:, 0] - match[:, 0].amax(-1, keepdim=True)]
+    for section in range(1, match.shape[1]):
+        swept = (totals[-1].gather(1, both_ways).unflatten(1, (2, -1)) + ramp).cummax(-1).values - ramp
+        moved = torch.maximum(swept[:, 0], swept[:, 1].flip(-1))
+        reached = (totals[-1] + rewards[section]).clamp_min(moved).clamp_min(-cap)
+        if sources is not None:
+            reached = pad(reached, (1, 1), value=-cap).gather(-1, sources[:, section - 1])
+        total = reached + match[:, section]
         totals.append(total - total.amax(-1, keepdim=True))
-
-    path = [totals[-1].argmax(-1, keepdim=True)]
-    for section in range(len(matches) - 1, 0, -1):
-        target = path[-1] if shifts is None else path[-1] + shifts[section - 1]
-        distance = (lags - target).abs()
-        cost = (distance * slope).clamp_max(cap) + (distance > 0) * change_costs[section]
-        path.append((totals[section - 1] - cost).argmax(-1, keepdim=True))
-    return torch.cat(path[::-1], dim=-1)
+    return totals
 
 
 def mean_over_runs(values: Tensor, weights: Tensor, path: Tensor) -> Tensor:

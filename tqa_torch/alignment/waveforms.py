@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.framing import frames_at, power
+from tqa_torch.dsp.framing import frames_at
+from tqa_torch.dsp.spectra import power
 
 WINDOW = 1024  # 128 ms at the aligner's rate
 LAG_STEP = 2  # the path is searched on every second sample

@@ -14,13 +14,13 @@ _ONSET_RUN_S = 5 / 8000
 _SOFTNESS_DB = 1.5
 
 
-def speech_bounds(samples: Tensor, sample_rate: int) -> tuple[Tensor, Tensor]:
+def speech_bounds(samples: Tensor, sample_rate: int, gain: Tensor | float = 1.0) -> tuple[Tensor, Tensor]:
     """The first sample of speech at -26 dBov, and the one past its last. (batch, time) -> 2 x (batch,).
 
-    Both are zero where there is no speech.
+    `gain` (batch,) takes the samples to that level. Both are zero where there is no speech.
     """
     run = round(_ONSET_RUN_S * sample_rate)
-    loud = blocks(samples.detach(), run).abs().mean(-1) > _ONSET_MEAN
+    loud = _ONSET_MEAN * run < (blocks(samples.detach(), run).abs().sum(-1).T * gain).T
     ends = torch.arange(1, loud.shape[-1] + 1, device=samples.device)
     return loud.int().argmax(-1) * run, (ends * loud).amax(-1) * run
 

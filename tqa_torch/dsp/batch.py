@@ -31,6 +31,15 @@ def length_mask(lengths: Tensor, size: int) -> Tensor:
     return positions < lengths.clamp(0, size).int().unsqueeze(-1)
 
 
+def to_size(samples: Tensor, size: int) -> Tensor:
+    """Cut, or filled with zeros, along the last axis."""
+    return (
+        samples
+        if samples.shape[-1] == size
+        else torch.nn.functional.pad(samples, (0, size - samples.shape[-1]))
+    )
+
+
 def zero_padding(samples: Tensor, lengths: Tensor) -> Padded:
     """Clear whatever fills the padding, NaN too."""
     return Padded(torch.where(length_mask(lengths, samples.shape[-1]), samples, 0.0), lengths)

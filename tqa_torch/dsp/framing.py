@@ -1,4 +1,6 @@
-"""Frames and their power spectra. Frame `n` is centred on sample `n * hop`."""
+"""Frames of a signal. Frame `n` is centred on sample `n * hop`."""
+
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -13,7 +15,31 @@ def frame_count(length: int, hop: int) -> int:
 def frames(signal: Tensor, size: int, hop: int) -> Tensor:
     """Overlapping frames, with zeros beyond the ends. (..., time) -> (..., frames, size)."""
     count = frame_count(signal.shape[-1], hop)
-    return pad(signal, (size // 2, size)).unfold(-1, size, hop)[..., :count, :]
+    after = max(count - 1, 0) * hop + size - size // 2 - signal.shape[-1]
+    padded = pad(signal, (size // 2, after))
+    quick = signal.requires_grad and size == 2 * hop
+    return (_HalfOverlapping.apply(padded, hop) if quick else padded.unfold(-1, size, hop))[..., :count, :]
+
+
+class _HalfOverlapping(torch.autograd.Function):
+    """`unfold`, whose own gradient is slow."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(padded: Tensor, hop: int) -> Tensor:
+        return padded.unfold(-1, 2 * hop, hop)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, output: Tensor) -> None:
+        pass
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        rising, falling = gradient.chunk(2, dim=-1)
+        summed = pad(rising, (0, 0, 0, 1))
+        summed[..., 1:, :] += falling
+        return summed.flatten(-2), None
 
 
 def frames_at(signal: Tensor, centres: Tensor, size: int) -> Tensor:
@@ -32,16 +58,6 @@ def overlap_add(framed: Tensor) -> Tensor:
     """Sum frames that overlap by half. (..., frames, 2 * hop) -> (..., frames * hop)."""
     rising, falling = framed.chunk(2, dim=-1)
     return (falling + pad(rising[..., 1:, :], (0, 0, 0, 1))).flatten(-2)
-
-
-def power(spectrum: Tensor) -> Tensor:
-    """Squared magnitude, whose gradient is finite at zero."""
-    return spectrum.real.square() + spectrum.imag.square()
-
-
-def power_spectra(framed: Tensor, window: Tensor) -> Tensor:
-    """Unscaled one-sided power spectra. (..., size) -> (..., size // 2 + 1)."""
-    return power(torch.fft.rfft(framed * window))
 
 
 def blocks(signal: Tensor, size: int) -> Tensor:

@@ -76,8 +76,10 @@ def padded_speech_level(
 
     steps = torch.arange(_THRESHOLD_STEPS.start, _THRESHOLD_STEPS.stop, device=samples.device)
     thresholds_db = steps.to(samples.dtype) * _THRESHOLD_STEP_DB
-    above = ((envelope_db.unsqueeze(1) - thresholds_db.unsqueeze(-1)) / _SOFTNESS_DB + 0.5).clamp(0, 1)
-    active_samples = (above * inside.unsqueeze(1)).sum(-1) * block
+    height = torch.where(inside, envelope_db, 2 * SILENCE_DBOV) / _SOFTNESS_DB + 0.5
+    active_samples = (height.unsqueeze(1) - (thresholds_db / _SOFTNESS_DB).unsqueeze(-1)).clamp(0, 1).sum(
+        -1
+    ) * block
     levels_db = decibels(energy / (active_samples + 1))
 
     excess_db = levels_db - thresholds_db - _MARGIN_DB

@@ -54,9 +54,14 @@ def moving_max(values: Tensor, before: int, after: int) -> Tensor:
     return max_pool1d(padded, before + after + 1, stride=1).reshape(values.shape)
 
 
+def larger(first: Tensor, second: Tensor) -> Tensor:
+    """`torch.maximum` of values that are not negative, with a gradient that is several times quicker."""
+    return second + (first - second).relu()
+
+
 def safe_power(values: Tensor, exponent: Tensor | float, floor: float = 1e-12) -> Tensor:
     """`values ** exponent` of values that may be zero."""
-    return torch.exp(exponent * torch.log(values + floor))
+    return torch.exp2(exponent * torch.log2(values + floor))  # faster than pow, and than base e
 
 
 def soft_limit(values: Tensor, limit: Tensor | float) -> Tensor:

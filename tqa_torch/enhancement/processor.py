@@ -8,9 +8,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.framing import overlap_add, power
+from tqa_torch.dsp.framing import overlap_add
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pooling import shifted
+from tqa_torch.dsp.spectra import power
 from tqa_torch.enhancement.bands import (
     SILENT_POWER,
     CriticalBands,

@@ -8,11 +8,12 @@ from torch import Tensor
 
 from tqa_torch.dsp.batch import Padded
 from tqa_torch.dsp.checks import Lengths, PairRoles, check_full_scale, check_pair, check_sample_rate
-from tqa_torch.dsp.framing import frames, power_spectra
+from tqa_torch.dsp.framing import frames
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.problems import Problem
 from tqa_torch.dsp.result import Result, publish
+from tqa_torch.dsp.spectra import power_spectra
 from tqa_torch.enhancement.bands import BANDS, IMPORTANCE, CriticalBands, SpreadOfMasking, density_scale
 
 # Table 1, in dB SPL in 1 Hz: speech at normal vocal effort, and the ear's internal noise.

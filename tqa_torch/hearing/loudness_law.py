@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from tqa_torch.dsp.pooling import safe_power
+
 
 def band_exponent(bark: Tensor) -> Tensor:
     """0.22 times the correction f_B of eq. 3."""
@@ -11,8 +13,6 @@ def band_exponent(bark: Tensor) -> Tensor:
 
 def compressed_power(power: Tensor, threshold: Tensor, exponent: Tensor) -> Tensor:
     """Eq. 2 without its factor SL, and zero below the threshold in quiet. Powers are re 0 dB SPL."""
-    exponent = exponent * torch.exp(0.008 * torch.log(power + 600))
-    above = torch.exp(exponent * torch.log(power + threshold)) - torch.exp(
-        exponent * torch.log(2 * threshold)
-    )
-    return above.relu()
+    exponent = exponent * safe_power(power, 0.008, 600)
+    above, at_threshold = (torch.exp2(exponent * part.log2()) for part in (power + threshold, 2 * threshold))
+    return (above - at_threshold).relu()

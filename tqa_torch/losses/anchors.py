@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 
 from tqa_torch.dsp.batch import Padded, length_mask
-from tqa_torch.dsp.framing import frames, power_spectra
+from tqa_torch.dsp.framing import frames
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pooling import safe_power, weighted_mean
+from tqa_torch.dsp.spectra import power_spectra
 
 _SPEECH_POWER = 10 ** (NOMINAL_LEVEL_DBOV / 10)
 _WAVEFORM_FLOOR = 1e-3 * _SPEECH_POWER

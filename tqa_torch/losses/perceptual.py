@@ -107,11 +107,11 @@ class PerceptualLoss(ConstantModule):
         with full_precision(estimate.device):
             wanted = Padded(wanted.samples.detach(), wanted.lengths)
             level_dbov = self._level_dbov(wanted)
-            values = self._anchors(*_at_nominal_level(estimated, wanted, level_dbov.clamp_min(_SPEECH_DBOV)))
-            speech_share, unscored = smooth_step(level_dbov, _PAUSE_DBOV, _SPEECH_DBOV), {}
-            speech = _at_nominal_level(estimated, wanted, level_dbov.clamp_min(_PAUSE_DBOV))
+            pair = _at_nominal_level(estimated, wanted, level_dbov.clamp_min(_SPEECH_DBOV))
+            values, unscored = self._anchors(*pair), {}
+            speech_share = smooth_step(level_dbov, _PAUSE_DBOV, _SPEECH_DBOV)
             for name, measure in self.measures.items():
-                excess = measure(*speech)
+                excess = measure(*pair)
                 values[name] = speech_share * torch.where(excess.isnan(), 0.0, excess)
                 unscored[name] = (excess.isnan() | (speech_share == 0)).reshape(batch_shape)
         terms = {

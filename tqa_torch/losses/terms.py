@@ -11,19 +11,15 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from tqa_torch.dsp.batch import Padded
+from tqa_torch.dsp.batch import Padded, to_size
 from tqa_torch.dsp.problems import MIN_DURATION_S
 from tqa_torch.measures.listening_quality import ListeningQuality
-from tqa_torch.measures.listening_quality.constants import Constants
-from tqa_torch.measures.listening_quality.model import judge
-from tqa_torch.measures.listening_quality.modes import MODES
 from tqa_torch.measures.noise_class import NoiseClassQuality
 from tqa_torch.measures.noise_intrusiveness import NoiseIntrusiveness
 from tqa_torch.measures.qabe import QABE
 
 _LOUDEST = 100.0  # the measures refuse larger samples, and a network must not escape them that way
 _ROUNDING = 1e-4
-_FAULTS = ("repetition", "peakiness_loss", "periodicity_loss", "reverb")
 
 
 class Term(nn.Module):
@@ -54,22 +50,9 @@ class _ListeningQuality(Term):
     options: ClassVar = {"align": False, "checkpoint": "listening-quality-1"}
 
     def excess(self, judged: Tensor, target: Tensor, lengths: Tensor) -> Tensor:
-        """The target is observed once: against itself it has the reference's powers and no other fault."""
-        measure, shortest = self.measure, round(MIN_DURATION_S * self.measure.sample_rate)
-        pair = (
-            Padded(nn.functional.pad(part, (0, max(shortest - part.shape[-1], 0))), lengths)
-            for part in (judged, target)
-        )
-        seen, has_speech = measure.observer(*pair)
-        faults = {name: torch.zeros_like(getattr(seen, name)) for name in _FAULTS}
-        perfect = seen._replace(
-            degraded_power=seen.reference_power, frequency_stretch=faults["repetition"], **faults
-        )
-        constants = Constants(measure.constants.to(judged.dtype), measure.revision)
-        found, own = (
-            judge(part, measure.bands, MODES[measure.mode], constants).impairment for part in (seen, perfect)
-        )
-        return torch.where(has_speech & (lengths >= shortest), (found - own).flatten(), torch.nan)
+        shortest = round(MIN_DURATION_S * self.measure.sample_rate)
+        pair = (Padded(to_size(part, max(shortest, part.shape[-1])), lengths) for part in (judged, target))
+        return torch.where(lengths >= shortest, self.measure.excess_impairment(*pair), torch.nan)
 
 
 class _QABE(Term):

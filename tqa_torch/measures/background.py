@@ -8,7 +8,7 @@ from torch import Tensor
 from tqa_torch.alignment import FRAME_HOP_S as ALIGNMENT_HOP_S
 from tqa_torch.dsp.batch import Padded, length_mask, remove_offset, zero_padding
 from tqa_torch.dsp.filters import fft_convolve, tabulated_gain_db, zero_phase_taps
-from tqa_torch.dsp.framing import frames, overlap_add, power
+from tqa_torch.dsp.framing import frames, overlap_add
 from tqa_torch.dsp.level import QUIETEST_SPEECH_DBOV, decibels, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pauses import (
@@ -22,6 +22,7 @@ from tqa_torch.dsp.pauses import (
 from tqa_torch.dsp.pooling import moving_max, smooth_step, weighted_mean
 from tqa_torch.dsp.problems import Problem, flag
 from tqa_torch.dsp.resampling import Resampler
+from tqa_torch.dsp.spectra import power
 from tqa_torch.hearing.bark import band_matrix, bark_to_hz
 
 RATE = 16_000

@@ -10,9 +10,10 @@ from torch.nn.functional import pad
 from tqa_torch.alignment import FRAME_HOP_S
 from tqa_torch.dsp.activity import relative_level_db
 from tqa_torch.dsp.filters import apply_gain_curve, fft_convolve
-from tqa_torch.dsp.framing import blocks, frames, overlap_add, power
+from tqa_torch.dsp.framing import blocks, frames, overlap_add
 from tqa_torch.dsp.level import decibels
 from tqa_torch.dsp.pooling import moving_max, moving_mean
+from tqa_torch.dsp.spectra import power
 from tqa_torch.simulation import set_level
 
 FAULTS = ("bandwidth", "noise", "interruptions", "echo", "level")

@@ -6,9 +6,10 @@ import torch
 from torch import Tensor
 
 from tqa_torch.dsp.filters import tabulated_gain_db
-from tqa_torch.dsp.framing import frames, overlap_add, power
+from tqa_torch.dsp.framing import frames, overlap_add
 from tqa_torch.dsp.pooling import moving_mean, smooth_step
 from tqa_torch.dsp.resampling import resample
+from tqa_torch.dsp.spectra import power
 from tqa_torch.simulation.arguments import Strength, amplitude, check_number, check_signal, per_item
 from tqa_torch.simulation.randomness import gaussian
 

@@ -9,8 +9,9 @@ from torch.nn.functional import fold
 
 from tqa_torch.dsp.checks import MAX_DURATION_S, check_sample_rate
 from tqa_torch.dsp.filters import tabulated_gain_db
-from tqa_torch.dsp.framing import frame_count, frames, power
+from tqa_torch.dsp.framing import frame_count, frames
 from tqa_torch.dsp.resampling import resample
+from tqa_torch.dsp.spectra import power
 from tqa_torch.simulation.arguments import check_number
 from tqa_torch.simulation.articulation import Utterance, plan_utterance
 from tqa_torch.simulation.channel import set_level

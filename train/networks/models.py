@@ -4,10 +4,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate
 
-from tqa_torch.dsp.framing import frames, overlap_add, power
+from tqa_torch.dsp.framing import frames, overlap_add
 from tqa_torch.dsp.module import full_precision
 from tqa_torch.dsp.pooling import moving_mean
 from tqa_torch.dsp.resampling import Resampler
+from tqa_torch.dsp.spectra import power
 
 _HOP = 256
 _BINS = _HOP + 1

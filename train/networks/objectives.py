@@ -6,7 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from tqa_torch.dsp.framing import frames, power_spectra
+from tqa_torch.dsp.framing import frames
+from tqa_torch.dsp.spectra import power_spectra
 from tqa_torch.losses import PerceptualLoss
 from train.networks.data import RATE
 

@@ -5,11 +5,11 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Padded
-from tqa_torch.dsp.framing import power
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pooling import smooth_step
 from tqa_torch.dsp.recursion import exponential_smoothing
 from tqa_torch.dsp.resampling import Resampler
+from tqa_torch.dsp.spectra import power
 from tqa_torch.hearing.loudness.tables import THIRD_OCTAVE_FILTERS
 
 BANDS = len(THIRD_OCTAVE_FILTERS)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.framing import power
+from tqa_torch.dsp.spectra import power
 
 RATE = 16_000
 CHANNELS = 32

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.framing import power_spectra
 from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.spectra import power_spectra
 from tqa_torch.hearing.bark import band_matrix, bark_to_hz, threshold_in_quiet_db_spl
 from tqa_torch.hearing.loudness_law import band_exponent, compressed_power
 

@@ -57,7 +57,7 @@ class Dewarping(ConstantModule):
     def forward(self, degraded_structure: Tensor, reference_structure: Tensor, active: Tensor) -> Tensor:
         """The frequency ratio less one, as a soft choice among the factors. -> (batch, frames, 1)."""
         warped = (degraded_structure @ self.warps.to(active.dtype)).unflatten(-1, (_FACTORS, -1))
-        products = (warped * _unit(reference_structure[..., _COMPARED_BINS]).unsqueeze(-2)).sum(-1)
+        products = (warped @ _unit(reference_structure[..., _COMPARED_BINS]).unsqueeze(-1)).squeeze(-1)
         correlation = products * (torch.linalg.vector_norm(warped, dim=-1).square() + 0.1).rsqrt()
         nearby = moving_mean(correlation * active, _STEADY_FRAMES, 1)
         evidence = (nearby + weighted_mean(correlation, active, 1)) / 2

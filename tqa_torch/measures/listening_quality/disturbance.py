@@ -12,7 +12,8 @@ from tqa_torch.measures.listening_quality.noise import subtract
 
 def audible_difference(degraded: Tensor, ideal: Tensor, dead_zone: Tensor) -> Tensor:
     """The loudness difference, less a share of the softer signal, which masks it."""
-    return ((degraded - ideal).abs() - dead_zone * torch.minimum(degraded, ideal)).relu()
+    kept = 1 + dead_zone
+    return (degraded - kept * ideal).relu() + (ideal - kept * degraded).relu()
 
 
 def asymmetry(degraded: Tensor, ideal: Tensor, constants: Constants) -> Tensor:
@@ -41,7 +42,7 @@ def disturbance_densities(
 
     def added(suppression: Tensor, dead_zone: Tensor) -> Tensor:
         cleaned = subtract(degraded, suppression * noise)
-        return audible_difference(cleaned, ideal, dead_zone) * asymmetry(cleaned, ideal, constants)
+        return (cleaned - (1 + dead_zone) * ideal).relu() * asymmetry(cleaned, ideal, constants)
 
     normal = plain(constants.final_suppression, constants.dead_zone)
     big = plain(constants.big_final_suppression, constants.big_dead_zone)

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from tqa_torch.alignment import FRAME_HOP_S, Alignment
 from tqa_torch.checkpoint import load_checkpoint
+from tqa_torch.dsp.batch import Padded
 from tqa_torch.dsp.checks import Lengths, check_full_scale, check_pair, check_sample_rate
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.problems import Problem, flag
@@ -31,7 +32,7 @@ class ListeningQuality(ConstantModule):
     Args:
         sample_rate: of both signals, 8 to 192 kHz.
         mode: "swb" for headphones and up to 14 kHz (MOS 1 to 4.75), "nb" for a telephone handset (1 to 4.5).
-        align: find delay, jumps and drift. If false, the signals are taken to be in step.
+        align: find delay, jumps, drift and a shift of pitch. If false, the signals are taken to have none.
         full_scale_db_spl: the playback level of a degraded signal whose RMS is 1.0; 99, or 105 in "nb".
         checkpoint: the name of a shipped set of constants, or the path of your own.
 
@@ -123,6 +124,19 @@ class ListeningQuality(ConstantModule):
             bark=self.bands.bark.clone(),
         )
 
+    def excess_impairment(self, degraded: Padded, reference: Padded) -> Tensor:
+        """The impairment less the reference's own, for a checked pair; NaN with no speech. -> (batch,).
+
+        It serves the loss, and leaves out echoes and repeated frames: faults of a line, not of a network.
+        """
+        seen, has_speech = self.observer(degraded, reference, line_faults=False)
+        found, own = (self._judgement(part).impairment.flatten() for part in (seen, seen.without_faults()))
+        return torch.where(has_speech, found - own, torch.nan)
+
+    def _judgement(self, seen: Observation) -> Judgement:
+        constants = Constants(self.constants.to(seen.valid.dtype), self.revision)
+        return judge(seen, self.bands, MODES[self.mode], constants)
+
     def _judge(
         self,
         degraded: Tensor,
@@ -135,8 +149,7 @@ class ListeningQuality(ConstantModule):
         self.check_device(degraded)
         with full_precision(degraded.device):
             seen, has_speech = self.observer(pair.degraded, pair.reference, alignment)
-            constants = Constants(self.constants.to(seen.valid.dtype), self.revision)
-            judgement = judge(seen, self.bands, MODES[self.mode], constants)
+            judgement = self._judgement(seen)
         return (
             seen,
             judgement,

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tqa_torch.alignment import Aligner, Alignment, aligned_frames, aligned_waveform
+from tqa_torch.alignment import Aligner, Alignment, aligned_frames
 from tqa_torch.dsp.activity import relative_level_db, speech_bounds, voice_activity
-from tqa_torch.dsp.batch import Padded, length_mask, remove_offset
-from tqa_torch.dsp.framing import frames, power_spectra
+from tqa_torch.dsp.batch import Padded, remove_offset, to_size, zero_padding
+from tqa_torch.dsp.framing import frames
 from tqa_torch.dsp.g191 import g191_gain_db
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, QUIETEST_SPEECH_DBOV, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pooling import shifted
 from tqa_torch.dsp.resampling import Resampler
+from tqa_torch.dsp.spectra import complex_spectra, power
 from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, FRAME_S, pitch_power_matrix
 from tqa_torch.measures.listening_quality.constants import Revision
 from tqa_torch.measures.listening_quality.dewarping import (
@@ -24,7 +25,7 @@ from tqa_torch.measures.listening_quality.dewarping import (
 )
 from tqa_torch.measures.listening_quality.harmonics import Periodicity, peakiness
 from tqa_torch.measures.listening_quality.modes import Mode
-from tqa_torch.measures.listening_quality.reverb import energy_time_curve, reverb_indicator
+from tqa_torch.measures.listening_quality.reverb import energy_time_curve, low_band, reverb_indicator
 
 _RATE_STEP = 8_000
 _FEWEST_FRAMES = 6  # one spurt
@@ -46,6 +47,14 @@ class Observation(NamedTuple):
     periodicity_loss: Tensor
     reverb: Tensor
 
+    def without_faults(self) -> "Observation":
+        """What the reference, at the same level, would show against itself."""
+        faults = ("frequency_stretch", "repetition", "peakiness_loss", "periodicity_loss", "reverb")
+        return self._replace(
+            degraded_power=self.reference_power,
+            **{name: torch.zeros_like(getattr(self, name)) for name in faults},
+        )
+
 
 class Observer(ConstantModule):
     """Resamples, levels, aligns and analyses a checked pair."""
@@ -63,7 +72,7 @@ class Observer(ConstantModule):
         self.size = round(FRAME_S * self.rate)
         self.resampler = Resampler(sample_rate, self.rate, zero_crossings=48)
         self.aligner = Aligner(sample_rate) if align else None
-        self.dewarping = Dewarping()
+        self.dewarping = Dewarping() if align else None
         self.harmonic_groups = revision.harmonic_groups
         self.periodicity = Periodicity() if revision.hears_periodicity else None
 
@@ -80,60 +89,77 @@ class Observer(ConstantModule):
         self.reference_gain = 10 ** (mode.full_scale_db_spl / 20)
 
     def forward(
-        self, degraded: Padded, reference: Padded, alignment: Alignment | None = None
+        self,
+        degraded: Padded,
+        reference: Padded,
+        alignment: Alignment | None = None,
+        *,
+        line_faults: bool = True,
     ) -> tuple[Observation, Tensor]:
-        """The observation, and which references hold speech (batch,)."""
+        """The observation, and which references hold speech (batch,).
+
+        Without `line_faults`, echoes, repeated frames and a stretch of frequency are not looked for.
+        """
         degraded, reference = remove_offset(degraded), remove_offset(reference)
         if self.aligner is not None:
             alignment = self.aligner.unless_known(degraded, reference, alignment)
         degraded, reference = self.resampler.padded(degraded), self.resampler.padded(reference)
-        reference, audible = self._at_nominal_level(reference)
         reference_frames = frames(reference.samples, self.size, self.size // 2)
-        start, stop = speech_bounds(reference.samples, self.rate)
+        to_nominal, audible = self._gain_to_nominal_level(reference)
+        start, stop = speech_bounds(reference.samples, self.rate, to_nominal)
         valid = self._frames_between(start, torch.minimum(stop, reference.lengths), reference_frames)
-        degraded_frames, in_step, delay_s, jump_s = self._in_step(degraded, reference, alignment)
+        degraded_frames, delay_s, jump_s = self._in_step(degraded, reference, alignment)
 
-        degraded_spectra = power_spectra(degraded_frames, self.window * self.degraded_gain)
-        reference_spectra = power_spectra(reference_frames, self.window * self.reference_gain)
-        to_bands = self.to_bands.to(valid.dtype)
+        degraded_spectra, degraded_low = self._analyse(degraded_frames, self.degraded_gain, line_faults)
+        reference_gain = self.reference_gain * to_nominal[:, None, None]
+        reference_spectra, reference_low = self._analyse(reference_frames, reference_gain, line_faults)
+        both, to_bands = (degraded_spectra, reference_spectra), self.to_bands.to(valid.dtype)
         reference_power = reference_spectra @ to_bands * valid
         active = voice_activity(relative_level_db(reference_power.sum(-1, keepdim=True), valid, 1)) * valid
 
-        degraded_structure = fine_structure(degraded_spectra, active)
-        reference_structure = fine_structure(reference_spectra, active)
-        stretch = self.dewarping(degraded_structure, reference_structure, active)
-        steadiness = [
-            structure_correlation(structure, shifted(structure, 1, 1))
-            for structure in (degraded_structure, reference_structure)
-        ]
-        both = (degraded_spectra, reference_spectra)
+        stretch, repetition, reverb = torch.zeros_like(active), torch.zeros_like(active), 0 * valid[:, :1]
+        if degraded_low is not None and reference_low is not None:
+            structures = [fine_structure(spectra, active) for spectra in both]
+            steadiness = [structure_correlation(part, shifted(part, 1, 1)) for part in structures]
+            repetition = steadiness[0] - steadiness[1]
+            curve = energy_time_curve(degraded_low, reference_low, valid / self.reference_gain)
+            reverb = reverb_indicator(curve)[:, None, None]
+            if self.dewarping is not None:
+                stretch = self.dewarping(*structures, active)
+                degraded_spectra = dewarp(degraded_spectra, stretch)
+
         peaks = [peakiness(spectra, active, self.harmonic_groups) for spectra in both]
         pitch = [
             torch.zeros_like(active) if self.periodicity is None else self.periodicity(spectra, active)
             for spectra in both
         ]
-        speech = length_mask(stop, in_step.shape[-1]) & ~length_mask(start, in_step.shape[-1])
-        curve = energy_time_curve(in_step * speech, reference.samples * speech, self.rate)
         observation = Observation(
-            degraded_power=dewarp(degraded_spectra, stretch) @ to_bands * valid,
+            degraded_power=degraded_spectra @ to_bands * valid,
             reference_power=reference_power,
             valid=valid,
             delay_s=delay_s,
             jump_s=jump_s,
             frequency_stretch=stretch,
-            repetition=steadiness[0] - steadiness[1],
+            repetition=repetition,
             peakiness=peaks[1],
             peakiness_loss=peaks[1] - peaks[0],
             periodicity=pitch[1],
             periodicity_loss=pitch[1] - pitch[0],
-            reverb=reverb_indicator(curve)[:, None, None],
+            reverb=reverb,
         )
         return observation, audible & (valid.sum((1, 2)) >= _FEWEST_FRAMES)
 
-    def _at_nominal_level(self, reference: Padded) -> tuple[Padded, Tensor]:
+    def _gain_to_nominal_level(self, reference: Padded) -> tuple[Tensor, Tensor]:
         level_dbov = padded_speech_level(*reference, self.rate).level_dbov
         gain = 10 ** ((NOMINAL_LEVEL_DBOV - level_dbov.clamp_min(QUIETEST_SPEECH_DBOV)) / 20)
-        return Padded(reference.samples * gain[:, None], reference.lengths), level_dbov > QUIETEST_SPEECH_DBOV
+        return gain, level_dbov > QUIETEST_SPEECH_DBOV
+
+    def _analyse(
+        self, framed: Tensor, gain: Tensor | float, with_low_band: bool
+    ) -> tuple[Tensor, Tensor | None]:
+        """The power spectra at the playback level, and the frames that show echoes."""
+        spectra = complex_spectra(framed, self.window * gain)
+        return power(spectra), low_band(spectra) if with_low_band else None
 
     def _frames_between(self, start: Tensor, stop: Tensor, framed: Tensor) -> Tensor:
         centres = torch.arange(framed.shape[1], device=framed.device) * (self.size // 2)
@@ -141,17 +167,14 @@ class Observer(ConstantModule):
 
     def _in_step(
         self, degraded: Padded, reference: Padded, alignment: Alignment | None
-    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """The degraded frames and waveform on the reference's time axis, and the delay and its jumps."""
-        size = reference.samples.shape[-1]
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The degraded frames on the reference's time axis, and the delay and its jumps."""
         if self.aligner is None or alignment is None:
             # The last frames reach past the reference, and must find the same samples in any batch.
-            in_step = torch.nn.functional.pad(degraded.samples, (0, size - degraded.samples.shape[-1]))
-            in_step = in_step * length_mask(reference.lengths, size)
-            framed = frames(in_step, self.size, self.size // 2)
+            in_step = zero_padding(to_size(degraded.samples, reference.samples.shape[-1]), reference.lengths)
+            framed = frames(in_step.samples, self.size, self.size // 2)
             no_delay = torch.zeros_like(framed[..., :1])
-            return framed, in_step, no_delay, no_delay
+            return framed, no_delay, no_delay
         delay_s, jump_s = alignment
         framed = aligned_frames(degraded.samples, delay_s, self.rate)
-        in_step = aligned_waveform(framed)[:, :size]
-        return framed, in_step, delay_s.unsqueeze(-1).to(framed.dtype), jump_s.unsqueeze(-1).to(framed.dtype)
+        return framed, delay_s.unsqueeze(-1).to(framed.dtype), jump_s.unsqueeze(-1).to(framed.dtype)

@@ -25,7 +25,7 @@ def speech_spectra(
     noise = weighted_mean(((degraded_power - reference_power).relu() + 1).sqrt(), classes.pause, 1).square()
     # One click can outweigh all that is left of a band, so no cell counts for more than its neighbours.
     degraded, reference = (
-        weighted_mean(torch.minimum(power, louder_neighbour(power)), classes.active, 1)
+        weighted_mean(power.clamp_max(louder_neighbour(power)), classes.active, 1)
         for power in (degraded_power, reference_power)
     )
     # A band lost in noise counts as lost. Taken as intact, noise would mend a narrow channel.

@@ -3,11 +3,14 @@
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.framing import frames, power
+from tqa_torch.dsp.framing import frames, overlap_add
+from tqa_torch.dsp.spectra import complex_spectra, power
+from tqa_torch.measures.listening_quality.bands import FRAME_S
 
-_BLOCK_S = 2.048
-_BAND_BINS = 4096  # up to 2 kHz, which every channel carries
-_LAG_S = _BLOCK_S / _BAND_BINS
+_RATE = 4_000  # up to 2 kHz, which every channel carries
+_BLOCK = 8_192
+_BAND_BINS = _BLOCK // 2
+_LAG_S = 2 / _RATE
 _LONGEST_LAGS = 1600  # 0.8 s
 _DIRECT_S = 0.06
 _APART_S = 0.1
@@ -16,18 +19,23 @@ _REGULARISATION = 0.01  # of the reference's mean power
 _CHANCE_MARGIN = 1.2
 
 
-def energy_time_curve(degraded: Tensor, reference: Tensor, sample_rate: int) -> Tensor:
-    """The envelope of the impulse response of eq. 1, for aligned (batch, time) signals. -> (batch, lags).
+def low_band(spectra: Tensor) -> Tensor:
+    """The windowed frames at 4 kHz, from their spectra at any rate."""
+    size = round(FRAME_S * _RATE)
+    return torch.fft.irfft(spectra[..., : size // 2], size)
+
+
+def energy_time_curve(degraded: Tensor, reference: Tensor, weights: Tensor) -> Tensor:
+    """The envelope of the impulse response of eq. 1, from aligned low bands with a weight for each frame.
 
     It is 1 at lag zero for any pure gain, and negative lags wrap around to the end. Spectra are averaged
-    over blocks, so that the cost is linear and padding changes nothing.
+    over blocks, so that the cost is linear and padding changes nothing. -> (batch, lags).
     """
-    size = round(_BLOCK_S * sample_rate)
-    window = torch.hann_window(size, device=reference.device, dtype=reference.dtype)
+    window = torch.hann_window(_BLOCK, device=reference.device, dtype=reference.dtype)
 
-    def spectra(signal: Tensor) -> Tensor:
-        whole = torch.nn.functional.pad(signal, (0, size // 2))
-        return torch.fft.rfft(frames(whole, size, size // 2) * window)[..., :_BAND_BINS]
+    def spectra(framed: Tensor) -> Tensor:
+        whole = torch.nn.functional.pad(overlap_add(framed * weights), (0, _BLOCK // 2))
+        return complex_spectra(frames(whole, _BLOCK, _BLOCK // 2), window)[..., :_BAND_BINS]
 
     degraded_spectra, reference_spectra = spectra(degraded), spectra(reference)
     reference_power, degraded_power = power(reference_spectra).sum(1), power(degraded_spectra).sum(1)

@@ -1,9 +1,8 @@
 """Clicks: telling them from speech, and their indicator, which is an addition to the paper."""
 
-import torch
 from torch import Tensor
 
-from tqa_torch.dsp.pooling import shifted, weighted_mean
+from tqa_torch.dsp.pooling import larger, shifted, weighted_mean
 from tqa_torch.measures.listening_quality.bands import over_pitch
 from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
 
@@ -12,12 +11,12 @@ _CLICK_FRAMES = 2  # frames overlap, so a click lies in two
 
 def louder_neighbour(density: Tensor) -> Tensor:
     """The larger of the nearest cells before and after that a click in this frame does not reach."""
-    return torch.maximum(shifted(density, _CLICK_FRAMES, 1), shifted(density, -_CLICK_FRAMES, 1))
+    return larger(shifted(density, _CLICK_FRAMES, 1), shifted(density, -_CLICK_FRAMES, 1))
 
 
 def clicks(degraded: Tensor, ideal: Tensor, classes: FrameClasses) -> Tensor:
     """The loudness, in sone, by which frames rise above both the reference and their neighbours in time."""
     # Summed with its sign, so that the ups and downs of noise cancel and only a broad rise is left.
-    rise = over_pitch(degraded - torch.maximum(louder_neighbour(degraded), ideal)).relu()
+    rise = over_pitch(degraded - larger(louder_neighbour(degraded), ideal)).relu()
     inner = shifted(classes.valid, _CLICK_FRAMES, 1) * shifted(classes.valid, -_CLICK_FRAMES, 1)
     return (weighted_mean((rise * inner).square(), classes.valid, 1) + 1e-10).sqrt()

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tqa_torch.dsp.framing import power
 from tqa_torch.dsp.level import decibels
 from tqa_torch.dsp.pauses import FRAME_HOP_S
 from tqa_torch.dsp.pooling import weighted_mean
+from tqa_torch.dsp.spectra import power
 
 RATE = 8_000
 

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d, softplus
 
-from tqa_torch.dsp.framing import power
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pooling import moving_mean
+from tqa_torch.dsp.spectra import power
 from tqa_torch.hearing.bark import threshold_in_quiet_db_spl
 from tqa_torch.hearing.pursuit.dictionaries import build_dictionary, erb_hz, spiking_threshold_db_spl
 from tqa_torch.measures.background import HOP

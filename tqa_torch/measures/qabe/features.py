@@ -6,8 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tqa_torch.dsp.framing import blocks, power
+from tqa_torch.dsp.framing import blocks
 from tqa_torch.dsp.level import decibels
+from tqa_torch.dsp.spectra import power
 from tqa_torch.measures.qabe.preprocessing import FRAME, Prepared
 from tqa_torch.measures.qabe.statistics import correlation, mean_and_variance, share
 

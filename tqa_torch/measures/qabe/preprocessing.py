@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from tqa_torch.alignment import Aligner, Alignment, aligned_frames, aligned_waveform
-from tqa_torch.dsp.batch import Padded, length_mask, remove_offset, zero_padding
+from tqa_torch.dsp.batch import Padded, length_mask, remove_offset, to_size, zero_padding
 from tqa_torch.dsp.framing import blocks
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, decibels, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
@@ -80,9 +79,7 @@ def _in_step(degraded: Tensor, reference: Padded, delay_s: Tensor | None) -> Pad
         last = ((reference.lengths - 1) // FRAME).clamp_min(0).unsqueeze(-1)
         frames = torch.arange(delay_s.shape[1] + 1, device=delay_s.device)
         degraded = aligned_waveform(aligned_frames(degraded, delay_s.gather(1, frames.minimum(last)), RATE))
-    return zero_padding(
-        pad(degraded, (0, reference.samples.shape[-1] - degraded.shape[-1])), reference.lengths
-    )
+    return zero_padding(to_size(degraded, reference.samples.shape[-1]), reference.lengths)
 
 
 def _scaled(samples: Tensor, level_dbov: Tensor) -> Tensor:

@@ -13,9 +13,10 @@ import torch
 from torch import Tensor
 
 from tqa_torch import simulation as sim
-from tqa_torch.dsp.framing import frames, power_spectra
+from tqa_torch.dsp.framing import frames
 from tqa_torch.dsp.level import decibels
 from tqa_torch.dsp.resampling import resample
+from tqa_torch.dsp.spectra import power_spectra
 from tqa_torch.hearing.sottek import RATE
 
 
