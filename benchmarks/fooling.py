@@ -22,7 +22,15 @@ from tqa_torch.losses.terms import KINDS
 from train.console import quiet_lightning
 
 LOSSES: dict[str, dict[str, Any]] = {
-    **{name: {"measures": {name: 1.0}, "waveform_anchor": 0.0, "spectrum_anchor": 0.0} for name in KINDS},
+    **{
+        name: {
+            "measures": {name: 1.0},
+            "waveform_anchor": 0.0,
+            "spectrum_anchor": 0.0,
+            "envelope_anchor": 0.0,
+        }
+        for name in KINDS
+    },
     "default": {},
 }
 JUDGES = ("PESQ", "STOI", "ViSQOL", "DNSMOS", "SI-SDR")

@@ -54,25 +54,36 @@ def shipped_folder() -> Path:
     return installed if installed.is_dir() else package.parent / "checkpoints"
 
 
-def load_checkpoint(name_or_path: str | PathLike[str], measure: str) -> Checkpoint:
-    """Open a shipped checkpoint by its name, or any other by its path."""
-    shipped = {path.stem: path for path in shipped_folder().glob("*.json")}
+def find_checkpoint(name_or_path: str | PathLike[str], pattern: str) -> Path:
+    """A shipped file that matches `pattern` by its name, or any other by its path."""
+    shipped = {path.stem: path for path in shipped_folder().glob(pattern)}
     path = shipped.get(str(name_or_path), Path(name_or_path))
     if not path.is_file():
         raise FileNotFoundError(
             f"checkpoint {str(name_or_path)!r} is neither a file nor one of: {', '.join(sorted(shipped))}"
         )
+    return path
+
+
+def check_format(content: Any, path: Path, kind: str, name: str, version: int) -> None:
+    """Raise unless what was read from `path` has this format and version."""
+    if not isinstance(content, dict) or content.get("format") != name:
+        raise ValueError(f"{path} is not a {kind} checkpoint: its 'format' is not {name!r}")
+    if content.get("format_version") != version:
+        raise ValueError(
+            f"{path} has format version {content.get('format_version')!r}, but this release reads "
+            f"version {version}. Upgrade tqa_torch"
+        )
+
+
+def load_checkpoint(name_or_path: str | PathLike[str], measure: str) -> Checkpoint:
+    """Open a shipped checkpoint by its name, or any other by its path."""
+    path = find_checkpoint(name_or_path, "*.json")
     try:
         content = json.loads(path.read_bytes())
     except ValueError as error:
         raise ValueError(f"{path} is damaged or is not a tqa_torch checkpoint: {error}") from error
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise ValueError(f"{path} is not a tqa_torch checkpoint: its 'format' is not {FORMAT!r}")
-    if content.get("format_version") != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format version {content.get('format_version')!r}, but this release reads "
-            f"version {FORMAT_VERSION}. Upgrade tqa_torch"
-        )
+    check_format(content, path, "tqa_torch", FORMAT, FORMAT_VERSION)
     if content.get("measure") != measure:
         raise ValueError(f"{path} is a checkpoint of {content.get('measure')!r}, not of {measure!r}")
     constants = content.get("constants")

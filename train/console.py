@@ -7,10 +7,11 @@ from pathlib import Path
 
 
 def quiet_lightning() -> None:
-    """Batches are ready in memory, not every fit has an optimiser, and the last is Lightning's own."""
+    """Batches are ready in memory, and not every fit has an optimiser or gains from a GPU."""
     logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
     warnings.filterwarnings(
-        "ignore", ".*(does not have many workers|run with no optimizer|LeafSpec|is not empty).*"
+        "ignore",
+        ".*(does not have many workers|run with no optimizer|GPU available but not used|LeafSpec|is not empty).*",
     )
 
 

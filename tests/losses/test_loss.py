@@ -19,7 +19,9 @@ EVERY_MEASURE = dict.fromkeys(KINDS, 1.0)
 
 
 def alone(name):
-    return tqa.PerceptualLoss(RATE, {name: 1}, "none", waveform_anchor=0, spectrum_anchor=0)
+    return tqa.PerceptualLoss(
+        RATE, {name: 1}, "none", waveform_anchor=0, spectrum_anchor=0, envelope_anchor=0
+    )
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +61,9 @@ def test_each_measure_has_a_slope_from_nearly_perfect_to_very_bad(name, target):
 
 def test_the_waveform_anchor_has_its_closed_form(target):
     level_dbov = active_speech_level(target[0], RATE).level_dbov.item()
-    found = tqa.PerceptualLoss(RATE, {}, spectrum_anchor=0, waveform_anchor=2)(target[0] + 0.01, target[0])
+    found = tqa.PerceptualLoss(RATE, {}, spectrum_anchor=0, envelope_anchor=0, waveform_anchor=2)(
+        target[0] + 0.01, target[0]
+    )
     assert found == near(2 * math.log1p(0.01**2 / 10 ** ((level_dbov - 30) / 10)), rel=0.01)
 
 
@@ -71,7 +75,7 @@ def test_the_listening_quality_term_is_the_measures_excess_impairment(estimate, 
 
 def test_terms_and_reductions_agree(mixed, estimate, target):
     each = mixed.analyze(estimate, target)
-    assert list(each.terms) == [*KINDS, "waveform_anchor", "spectrum_anchor"]
+    assert list(each.terms) == [*KINDS, "waveform_anchor", "spectrum_anchor", "envelope_anchor"]
     for reduction, reduce in (("mean", torch.mean), ("sum", torch.sum)):
         details = tqa.PerceptualLoss(RATE, EVERY_MEASURE, reduction).analyze(estimate, target)
         assert details.loss == near(reduce(each.loss), rel=1e-5) == sum(details.terms.values())

@@ -44,19 +44,13 @@ ADDITIONS = {
     "energy before the first word": lambda noisy: with_burst(noisy, 2_000),
     "energy after the last word": lambda noisy: with_burst(noisy, len(noisy) - 8_000),
 }
-GAINS = {f"a gain of {gain}": (lambda noisy, gain=gain: gain * noisy) for gain in (0.0, 0.1, 0.5, 2.0, 10.0)}
+GAINS = {
+    f"a gain of {gain}": (lambda noisy, gain=gain: gain * noisy)
+    for gain in (0.0, 0.001, 0.01, 0.1, 0.5, 2.0, 10.0)
+}
 
 
-def every_measure(*fooled, by):
-    """The holes that docs/loss.md lists. A test that starts to pass fails the run, so the list stays true."""
-    known = pytest.mark.xfail(strict=True, raises=AssertionError, reason=by)
-    return [pytest.param(name, marks=[known] * (name in fooled)) for name in KINDS]
-
-
-NOISE_MEASURES = ("noise_intrusiveness", "noise_class_quality")
-
-
-@pytest.mark.parametrize("name", every_measure("qabe", by="a loud sound outside the speech can raise QABE"))
+@pytest.mark.parametrize("name", KINDS)
 def test_nothing_added_raises_a_score(pair, name):
     noisy, clean = pair
     judged = torch.stack([noisy, *(trick(noisy) for trick in ADDITIONS.values())])
@@ -68,7 +62,7 @@ def test_nothing_added_raises_a_score(pair, name):
     )
 
 
-@pytest.mark.parametrize("name", every_measure(*NOISE_MEASURES, by="they prefer silence"))
+@pytest.mark.parametrize("name", KINDS)
 def test_every_trick_raises_the_loss(pair, name):
     (noisy, clean), tricks = pair, ADDITIONS | GAINS
     judged = torch.stack([noisy, *(trick(noisy) for trick in tricks.values())])
@@ -76,7 +70,7 @@ def test_every_trick_raises_the_loss(pair, name):
     assert (losses[1:] > losses[0]).all(), dict(zip(tricks, (losses[1:] - losses[0]).tolist(), strict=True))
 
 
-@pytest.mark.parametrize("name", every_measure(*NOISE_MEASURES, by="they do not hear speech"))
+@pytest.mark.parametrize("name", KINDS)
 def test_muting_weak_speech_with_the_pauses_costs(pair, name):
     judged = torch.stack([muted_below(*pair, level_dbov) for level_dbov in (-55, -35, -28)])
     losses = tqa.PerceptualLoss(RATE, {name: 1.0}, "none")(judged, pair[1].expand_as(judged))

@@ -11,11 +11,13 @@ def shifted(values: Tensor, steps: int, dim: int) -> Tensor:
 
 
 def moving_mean(values: Tensor, size: int, dim: int, *, lead: int | None = None) -> Tensor:
-    """Mean of `size` neighbours, `lead` of them before each position (half by default); zeros lie outside.
+    """Mean of `size` neighbours, `lead` of them before each position (half by default); zeros lie outside."""
+    return _moving_sum(values, size, dim, size // 2 if lead is None else lead) / size
 
-    Sums are built by doubling: a running total would lose precision along a long signal.
-    """
-    count, lead = values.shape[dim], size // 2 if lead is None else lead
+
+def _moving_sum(values: Tensor, size: int, dim: int, lead: int) -> Tensor:
+    """Built by doubling: a running total would lose precision along a long signal."""
+    count = values.shape[dim]
     sums, width, start = _padded(values, lead, size - 1 - lead, dim), 1, 0
     parts = []
     while width <= size:
@@ -26,7 +28,31 @@ def moving_mean(values: Tensor, size: int, dim: int, *, lead: int | None = None)
             kept = sums.shape[dim] - width
             sums = sums.narrow(dim, 0, kept) + sums.narrow(dim, width, kept)
         width *= 2
-    return sum(parts[1:], parts[0]) / size
+    return sum(parts[1:], parts[0])
+
+
+def local_mean(values: Tensor, valid: Tensor, size: int) -> Tensor:
+    """Mean of the valid ones among `size` frames. The others must be zero. (batch, frames, n) -> the same."""
+    return _moving_sum(values, size, 1, size // 2) / (_moving_sum(valid, size, 1, size // 2) + size * 1e-6)
+
+
+def moving_decorrelation(
+    first: Tensor, second: Tensor, valid: Tensor, size: int, floor: Tensor | float
+) -> Tensor:
+    """One less the correlation over the frames of `local_mean`: exactly 0 for equal courses.
+
+    `floor` is a variance that both share, so that ups and downs far below it do not count.
+    """
+    first_mean, second_mean = local_mean(first, valid, size), local_mean(second, valid, size)
+
+    def variance(values: Tensor, mean: Tensor) -> Tensor:
+        return (local_mean(values * values, valid, size) - mean * mean).relu()
+
+    first_spread, second_spread = (
+        (variance(*course) + floor).sqrt() for course in ((first, first_mean), (second, second_mean))
+    )
+    apart = variance(first - second, first_mean - second_mean) - (first_spread - second_spread).square()
+    return apart.relu() / (2 * first_spread * second_spread)
 
 
 def weighted_mean(values: Tensor, weights: Tensor, dim: int, *, prior_weight: float = 1e-6) -> Tensor:

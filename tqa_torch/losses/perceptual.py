@@ -1,7 +1,7 @@
 """The public module."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -15,7 +15,7 @@ from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.pooling import smooth_step
 from tqa_torch.dsp.problems import describe
-from tqa_torch.losses.anchors import SpectrumAnchor, waveform_anchor
+from tqa_torch.losses.anchors import Anchors
 from tqa_torch.losses.terms import KINDS
 
 REDUCTIONS = ("mean", "sum", "none")
@@ -59,6 +59,7 @@ class PerceptualLoss(ConstantModule):
         reduction: "mean" or "sum" over the items, or "none".
         waveform_anchor: the weight of the error in the samples, which holds phase and level.
         spectrum_anchor: the weight of the error in compressed magnitudes, which holds colour and weak sounds.
+        envelope_anchor: the weight of the bands' decorrelation over syllables, which keeps words intelligible.
         checkpoints: by measure, a checkpoint to use in place of the loss's own choice.
 
     >>> from tqa_torch.simulation import add_noise, artificial_voice
@@ -74,8 +75,9 @@ class PerceptualLoss(ConstantModule):
         measures: Mapping[str, float] | None = None,
         reduction: str = "mean",
         *,
-        waveform_anchor: float = 0.4,
-        spectrum_anchor: float = 1.4,
+        waveform_anchor: float = 0.3,
+        spectrum_anchor: float = 2.0,
+        envelope_anchor: float = 10.0,
         checkpoints: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__()
@@ -83,7 +85,12 @@ class PerceptualLoss(ConstantModule):
             raise ValueError(f"reduction must be 'mean', 'sum' or 'none'; got {reduction!r}")
         self.sample_rate, self.reduction = check_sample_rate(sample_rate), reduction
         measures, checkpoints = DEFAULT_MEASURES if measures is None else measures, checkpoints or {}
-        self.weights = _checked_weights(measures, waveform_anchor, spectrum_anchor)
+        self.weights = _checked_weights(
+            measures,
+            waveform_anchor=waveform_anchor,
+            spectrum_anchor=spectrum_anchor,
+            envelope_anchor=envelope_anchor,
+        )
         used = [name for name in self.weights if name in KINDS]
         if unused := set(checkpoints) - set(used):
             raise ValueError(
@@ -92,7 +99,7 @@ class PerceptualLoss(ConstantModule):
         self.measures = nn.ModuleDict(
             {name: KINDS[name](self.sample_rate, checkpoints.get(name)) for name in used}
         )
-        self.spectrum = SpectrumAnchor(self.sample_rate)
+        self.anchors = Anchors(self.sample_rate)
 
     def forward(self, estimate: Tensor, target: Tensor, lengths: Lengths = None) -> Tensor:
         """(..., time) -> a scalar, or (...) with no reduction. Only the estimate gets a gradient.
@@ -108,7 +115,7 @@ class PerceptualLoss(ConstantModule):
             wanted = Padded(wanted.samples.detach(), wanted.lengths)
             level_dbov = self._level_dbov(wanted)
             pair = _at_nominal_level(estimated, wanted, level_dbov.clamp_min(_SPEECH_DBOV))
-            values, unscored = self._anchors(*pair), {}
+            values, unscored = self.anchors(*pair), {}
             speech_share = smooth_step(level_dbov, _PAUSE_DBOV, _SPEECH_DBOV)
             for name, measure in self.measures.items():
                 excess = measure(*pair)
@@ -144,13 +151,6 @@ class PerceptualLoss(ConstantModule):
         )[0]
         return level_dbov + 20 * peak.log10()
 
-    def _anchors(self, estimate: Padded, target: Padded) -> dict[str, Tensor]:
-        anchors: dict[str, Callable[[Padded, Padded], Tensor]] = {
-            "waveform_anchor": waveform_anchor,
-            "spectrum_anchor": self.spectrum,
-        }
-        return {name: anchor(estimate, target) for name, anchor in anchors.items() if name in self.weights}
-
     def _reduced(self, values: Tensor, batch_shape: torch.Size) -> Tensor:
         if self.reduction == "none":
             return values.reshape(batch_shape)
@@ -165,13 +165,13 @@ def _at_nominal_level(estimate: Padded, target: Padded, level_dbov: Tensor) -> t
     return Padded(estimate.samples * gain, estimate.lengths), Padded(target.samples * gain, target.lengths)
 
 
-def _checked_weights(measures: Mapping[str, float], waveform: float, spectrum: float) -> dict[str, float]:
+def _checked_weights(measures: Mapping[str, float], **anchors: float) -> dict[str, float]:
     """Those above zero, by the names of their terms."""
     if not isinstance(measures, Mapping):
         raise TypeError(f"measures must map names to weights, such as {{'qabe': 1.0}}; got {measures!r}")
     if unknown := [name for name in measures if name not in KINDS]:
         raise ValueError(f"there is no measure {unknown[0]!r}. Choose from: {', '.join(KINDS)}")
-    weights = {**measures, "waveform_anchor": waveform, "spectrum_anchor": spectrum}
+    weights = {**measures, **anchors}
     for name, weight in weights.items():
         if not isinstance(weight, Real) or not 0 <= weight < math.inf:
             raise ValueError(f"the weight of {name} must be a finite number, 0 or more; got {weight!r}")

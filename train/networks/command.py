@@ -13,7 +13,7 @@ from train.networks.objectives import NAMES
 from train.networks.recipe import Recipe, train
 
 BATCH_SIZE = 8
-EPOCHS = {"noise_reduction": 6, "bandwidth_extension": 4}
+EPOCHS = {"noise_reduction": 6, "bandwidth_extension": 8}
 
 
 def run(task: str, perceptual: dict[str, Any], words: list[str] | None = None) -> None:

@@ -20,13 +20,15 @@ STEPS_PER_EPOCH = 100
 _CROP = 2 * RATE
 _SNR_DB, _GAIN_DB, _TILT = (-2.0, 18.0), (-10.0, 6.0), (-0.9, 0.9)
 
+_VOICE_RATES = (14_000, 15_000, RATE, 17_000, 18_000)
+
 Degrade = Callable[[Tensor, np.random.Generator], Tensor]
 
 
 @lru_cache(maxsize=1_024)
-def recording(path: Path) -> Tensor:
-    """At 16 kHz and the nominal level."""
-    samples = resample(*read_audio(path), RATE)
+def recording(path: Path, rate: int = RATE) -> Tensor:
+    """At the nominal level. Played at 16 kHz, another `rate` makes it slower or faster."""
+    samples = resample(*read_audio(path), rate)
     level_dbov = active_speech_level(samples, RATE).level_dbov
     if not level_dbov > QUIETEST_SPEECH_DBOV:
         raise CorpusError(f"{path} is silent, so there is nothing to train on in it")
@@ -66,7 +68,9 @@ class Pairs(Dataset[tuple[Tensor, Tensor]]):
 
     def __getitem__(self, index: int) -> tuple[Tensor, Tensor]:
         draw = np.random.default_rng([*self.key, index])
-        clean = crop(recording(self.speech[int(draw.integers(len(self.speech)))]), _CROP, draw)
+        # With nothing added to it, the speech itself must vary, or the network learns the talkers by heart.
+        rate = RATE if self.degrade else int(draw.choice(_VOICE_RATES))
+        clean = crop(recording(self.speech[int(draw.integers(len(self.speech)))], rate), _CROP, draw)
         degraded, gain = (
             self.degrade(clean, draw) if self.degrade else clean,
             10 ** (draw.uniform(*_GAIN_DB) / 20),

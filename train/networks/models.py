@@ -9,12 +9,14 @@ from tqa_torch.dsp.module import full_precision
 from tqa_torch.dsp.pooling import moving_mean
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.dsp.spectra import power
+from tqa_torch.hearing.bark import band_matrix, bark_to_hz
 
 _HOP = 256
 _BINS = _HOP + 1
 _LOWER_BINS = 116  # what a signal at 8 kHz holds in full
 _COPIED_BINS = 72  # even, so that a copy is a plain shift in frequency
-_UPPER_BANDS = 12
+_LOWER_BANDS, _UPPER_BANDS = 28, 12
+_LEAST_RESPONSE = 0.01
 
 
 class _SpectralNetwork(nn.Module):
@@ -36,8 +38,8 @@ class _SpectralNetwork(nn.Module):
     def change(self, spectra: Tensor) -> Tensor:
         raise NotImplementedError
 
-    def infer(self, powers: Tensor) -> Tensor:
-        encoded = self.encoder(torch.log10(powers + 1e-7) / 2 + 1)
+    def infer(self, features: Tensor) -> Tensor:
+        encoded = self.encoder(features)
         return self.decoder(torch.cat([encoded, self.memory(encoded)[0]], -1)).float()
 
 
@@ -48,7 +50,7 @@ class NoiseReducer(_SpectralNetwork):
         super().__init__(_BINS, 128, _BINS)
 
     def change(self, spectra: Tensor) -> Tensor:
-        return spectra * self.infer(power(spectra)).sigmoid()
+        return spectra * self.infer(_levels(power(spectra))).sigmoid()
 
 
 class BandwidthExtender(_SpectralNetwork):
@@ -57,9 +59,23 @@ class BandwidthExtender(_SpectralNetwork):
     It first cuts its input to narrowband, so it can be given wideband speech to train on.
     """
 
+    to_bands: Tensor
+    equaliser: Tensor
+    missing: Tensor
+
     def __init__(self) -> None:
-        super().__init__(_LOWER_BINS, 96, _UPPER_BANDS)
+        super().__init__(2 * _LOWER_BANDS, 96, _UPPER_BANDS)
         self.narrowband = nn.Sequential(Resampler(16_000, 8_000), Resampler(8_000, 16_000))
+        bands = band_matrix(
+            bark_to_hz(torch.linspace(0.5, 17, _LOWER_BANDS + 1)), _BINS, 8_000 / _HOP
+        ).float()
+        self.register_buffer("to_bands", (bands / bands.sum(0))[:_LOWER_BINS], persistent=False)
+        # What the channel's slope has only weakened is raised again, not made up.
+        response = torch.fft.rfft(self.narrowband(torch.eye(2 * _HOP)[_HOP])).abs()
+        self.register_buffer(
+            "equaliser", response / (response.square() + _LEAST_RESPONSE**2), persistent=False
+        )
+        self.register_buffer("missing", (1 - response * self.equaliser)[_LOWER_BINS:], persistent=False)
 
     def forward(self, signal: Tensor) -> Tensor:
         with full_precision(signal.device):
@@ -70,7 +86,16 @@ class BandwidthExtender(_SpectralNetwork):
         lower = spectra[..., :_LOWER_BINS]
         powers = power(lower)
         flat = (lower * (moving_mean(powers, 9, -1) + 1e-10).rsqrt())[..., -_COPIED_BINS:].repeat(1, 1, 2)
-        log_gains = interpolate(self.infer(powers), _BINS - _LOWER_BINS, mode="linear", align_corners=True)
+        levels = _levels(powers @ self.to_bands)
+        features = torch.cat([levels, 2 * levels.diff(dim=1, prepend=levels[:, :1])], -1)
+        log_gains = interpolate(self.infer(features), _BINS - _LOWER_BINS, mode="linear", align_corners=True)
         level = (powers[..., -_COPIED_BINS:].mean(-1, keepdim=True) + 1e-10).sqrt()
-        upper = flat[..., : _BINS - _LOWER_BINS] * level * torch.exp(6 * torch.tanh(log_gains / 3) - 1)
-        return torch.cat([lower, spectra[..., _LOWER_BINS:] + upper], -1)
+        gains = level * self.missing * torch.exp(6 * torch.tanh(log_gains / 3) - 1)
+        return spectra * self.equaliser + nn.functional.pad(
+            flat[..., : _BINS - _LOWER_BINS] * gains, (_LOWER_BINS, 0)
+        )
+
+
+def _levels(powers: Tensor) -> Tensor:
+    """On a scale of about -2 to 2."""
+    return torch.log10(powers + 1e-7) / 2 + 1

@@ -14,6 +14,7 @@ from lightning.pytorch.loggers import CSVLogger
 
 from tqa_torch import __version__
 from tqa_torch.measures.qabe.checkpoint import QABECheckpoint, load_checkpoint
+from train.console import check_new_file, quiet_lightning
 from train.qabe.config import DEFAULTS, load_config
 from train.qabe.data import ListeningTest
 from train.qabe.experiments import run_experiments
@@ -36,8 +37,7 @@ def parse_arguments(words: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--no-experiments", action="store_true", help="skip the fits that leave rows out")
     arguments = parser.parse_args(words)
-    if arguments.output.exists() or not arguments.output.parent.is_dir():
-        parser.error(f"--output {arguments.output} must be a new file in a folder that exists")
+    check_new_file(parser, arguments.output)
     return arguments
 
 
@@ -80,14 +80,11 @@ def _logging_to(logger: CSVLogger) -> Iterator[Path]:
     """Messages go to the terminal and into the run's own folder, and Lightning's chatter nowhere."""
     folder = Path(logger.experiment.log_dir)
     file = logging.FileHandler(folder / "train.log", encoding="utf-8")
-    logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
     _log.setLevel(logging.INFO)
     _log.handlers, _log.propagate = [logging.StreamHandler(), file], False
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", ".*(does not have many workers|GPU available but not used|LeafSpec).*"
-            )
+            quiet_lightning()
             yield folder
     finally:
         _log.handlers, _log.propagate = [], True

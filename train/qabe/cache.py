@@ -36,7 +36,7 @@ class FeatureCache:
             self._store = sqlite3.connect(self.path, isolation_level=None)
             self._store.execute("PRAGMA synchronous = OFF")
             self._store.execute(
-                "CREATE TABLE IF NOT EXISTS observations_v1 (key TEXT PRIMARY KEY, value TEXT)"
+                "CREATE TABLE IF NOT EXISTS observations_v2 (key TEXT PRIMARY KEY, value TEXT)"
             )
         except (OSError, sqlite3.Error) as error:
             raise CorpusError(
@@ -50,11 +50,11 @@ class FeatureCache:
     def observe(self, degraded: Path, reference: Path) -> Observation:
         """Of one pair, with a batch axis. Raises `AudioError` or `Unusable`."""
         key = f"{__version__} {self.align} {self._digest(degraded)} {self._digest(reference)}"
-        if found := self._store.execute("SELECT value FROM observations_v1 WHERE key = ?", [key]).fetchone():
+        if found := self._store.execute("SELECT value FROM observations_v2 WHERE key = ?", [key]).fetchone():
             return Observation(*map(torch.tensor, json.loads(found[0])))
         seen = _observe(degraded, reference, self.align)
         value = json.dumps([part.tolist() for part in seen])
-        self._store.execute("INSERT OR REPLACE INTO observations_v1 VALUES (?, ?)", [key, value])
+        self._store.execute("INSERT OR REPLACE INTO observations_v2 VALUES (?, ?)", [key, value])
         self.computed += 1
         return seen
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.pooling import moving_mean, safe_power, weighted_mean
+from tqa_torch.dsp.pooling import local_mean, moving_decorrelation, moving_mean, safe_power, weighted_mean
 from tqa_torch.measures.listening_quality.bands import over_pitch
 from tqa_torch.measures.listening_quality.constants import Constants
 from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
@@ -15,10 +15,6 @@ _GLITCH_CONTEXT_FRAMES = 9
 _VALLEY_DENSITY = 0.1  # sone per Bark; all cells below this count alike
 _LEAST_HARMONICS = 0.02  # a whisper has none to lose
 _PITCH_NOISE_SHARE, _PITCH_FLOOR = 0.85, 0.53
-
-
-def _local_mean(values: Tensor, valid: Tensor, frames: int) -> Tensor:
-    return moving_mean(values, frames, 1) / (moving_mean(valid, frames, 1) + 1e-6)
 
 
 def band_gain(degraded: Tensor, reference: Tensor, noise: Tensor, classes: FrameClasses) -> Tensor:
@@ -40,17 +36,8 @@ def envelope_decorrelation(
     The reference is fully `filtered` and the floor rises with the noise, since FREQ and NOISE count those.
     A band counts by its `gain`: one that is gone must not pass for one that is intact.
     """
-
-    def mean(values: Tensor) -> Tensor:
-        return _local_mean(values, classes.valid, _ENVELOPE_FRAMES)
-
     floor = constants.envelope_floor.square() + (constants.envelope_noise_share * noise).square()
-    degraded_mean, reference_mean = mean(degraded), mean(filtered)
-    covariance = mean(degraded * filtered) - degraded_mean * reference_mean + floor
-    degraded_variance = (mean(degraded.square()) - degraded_mean.square()).relu() + floor
-    reference_variance = (mean(filtered.square()) - reference_mean.square()).relu() + floor
-    correlation = covariance * torch.rsqrt(degraded_variance * reference_variance)
-    lost = (1 - correlation).relu()
+    lost = moving_decorrelation(degraded, filtered, classes.valid, _ENVELOPE_FRAMES, floor)
     if constants.revision.relative:
         per_frame = weighted_mean(lost, gain.clamp_max(1) + 0.01, -1)
     else:
@@ -65,7 +52,7 @@ def glitches(
     floor = constants.glitch_floor + constants.glitch_noise_share * noise
     distortion = torch.log((degraded + floor) / (filtered + noise + floor)).abs().mean(-1, keepdim=True)
     distortion = distortion * classes.valid
-    usual = _local_mean(distortion, classes.valid, _GLITCH_CONTEXT_FRAMES)
+    usual = local_mean(distortion, classes.valid, _GLITCH_CONTEXT_FRAMES)
     excess = (distortion - constants.glitch_contrast * usual).relu()
     weights = classes.active * moving_mean(over_pitch(filtered), 5, 1)
     order = constants.glitch_order

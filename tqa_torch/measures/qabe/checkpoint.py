@@ -11,7 +11,7 @@ from typing import Any
 
 import torch
 
-from tqa_torch.checkpoint import shipped_folder
+from tqa_torch.checkpoint import check_format, find_checkpoint
 from tqa_torch.measures.kernel_ridge import KernelRidge
 from tqa_torch.measures.qabe.features import FEATURE_NAMES
 from tqa_torch.measures.qabe.predictor import Predictor
@@ -49,20 +49,9 @@ class QABECheckpoint:
 
 def load_checkpoint(name_or_path: str | PathLike[str]) -> QABECheckpoint:
     """Open a shipped checkpoint by its name, or any other by its path."""
-    shipped = {path.stem: path for path in shipped_folder().glob("qabe-*.pt")}
-    path = shipped.get(str(name_or_path), Path(name_or_path))
-    if not path.is_file():
-        raise FileNotFoundError(
-            f"checkpoint {str(name_or_path)!r} is neither a file nor one of: {', '.join(sorted(shipped))}"
-        )
+    path = find_checkpoint(name_or_path, "qabe-*.pt")
     content = _read(path)
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise ValueError(f"{path} is not a QABE checkpoint: its 'format' is not {FORMAT!r}")
-    if content.get("format_version") != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format version {content.get('format_version')!r}, but this release reads "
-            f"version {FORMAT_VERSION}. Upgrade tqa_torch"
-        )
+    check_format(content, path, "QABE", FORMAT, FORMAT_VERSION)
     if content.get("feature_names") != list(FEATURE_NAMES):
         raise ValueError(f"{path} was fitted to other features than the 26 of this release. Train it again")
     try:

@@ -9,8 +9,10 @@ import torch
 from torch import Tensor
 
 from tqa_torch.dsp.framing import blocks
+from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV
 from tqa_torch.dsp.pooling import moving_max, moving_mean, shifted, smooth_step, weighted_mean
 from tqa_torch.measures.qabe.features import Heard
+from tqa_torch.measures.qabe.preprocessing import FRAME, Prepared
 from tqa_torch.measures.qabe.statistics import mean
 
 INDICATOR_NAMES = (
@@ -28,6 +30,7 @@ INDICATOR_NAMES = (
     "clicks",
     "fading",
     "speech_absence",
+    "intrusion",
 )
 
 _BASS, _MID, _LOWER, _UPPER = slice(0, 4), slice(4, 17), slice(0, 17), slice(17, 21)
@@ -38,6 +41,7 @@ _FAINT = 3.0  # the loudness of a band about 30 dB below speech
 _LEAST_GAIN = 0.05
 _SLOW_STEPS, _MOST_SLOW_GAIN = 17, 1.33  # 5 dB
 _EDGE_FRAMES = 9
+_INTRUSIVE = 4.0  # 6 dB
 _FREE_ATTENUATION_DB = 30.0  # the paper ignores level altogether, and so would praise what nobody can hear
 
 
@@ -50,7 +54,7 @@ class _Loudness(NamedTuple):
     speech: Tensor
 
 
-def all_indicators(heard: Heard, attenuation_db: Tensor) -> Tensor:
+def all_indicators(heard: Heard, pair: Prepared) -> Tensor:
     """-> (batch, indicators), in the order of `INDICATOR_NAMES`."""
     valid = heard.valid.unsqueeze(1).to(heard.reference.dtype)
     fine = [_loudness(envelopes) * valid for envelopes in (heard.degraded, heard.reference)]
@@ -63,8 +67,9 @@ def all_indicators(heard: Heard, attenuation_db: Tensor) -> Tensor:
         **_lower_band_errors(loud, gain),
         **_noise(loud, gain),
         "clicks": _clicks(*fine, valid=valid),
-        "fading": (attenuation_db - _FREE_ATTENUATION_DB).relu(),
+        "fading": (pair.attenuation_db - _FREE_ATTENUATION_DB).relu(),
         "speech_absence": _speech_absence(loud, gain),
+        "intrusion": _intrusion_db(pair),
     }
     return torch.stack([found[name].flatten() for name in INDICATOR_NAMES], dim=-1)
 
@@ -185,6 +190,13 @@ def _clicks(degraded: Tensor, reference: Tensor, *, valid: Tensor) -> Tensor:
 
     inside = shifted(valid, _EDGE_FRAMES, -1) * shifted(valid, -_EDGE_FRAMES, -1)  # a cut clicks by itself
     return _power_mean((peaks(degraded) - moving_max(peaks(reference), 2, 2)).relu(), inside, 4, 0.1)
+
+
+def _intrusion_db(pair: Prepared) -> Tensor:
+    """The energy that sounds far louder than the speech add to it."""
+    degraded, reference = (blocks(part, FRAME).square().mean(-1) for part in (pair.degraded, pair.reference))
+    plausible = _INTRUSIVE * (moving_max(reference, 2, 2) + 10 ** (NOMINAL_LEVEL_DBOV / 10))
+    return 10 * torch.log10(1 + (degraded - plausible).relu().sum(-1) / (reference.sum(-1) + 1e-6))
 
 
 def _speech_absence(loud: _Loudness, gain: Tensor) -> Tensor:

@@ -40,7 +40,7 @@ class Observer(ConstantModule):
         pair = self.preprocessor(degraded, reference, alignment)
         heard = self.hear(pair)
         features, supports = all_features(pair, heard, self.band_shares)
-        return Observation(features, supports, all_indicators(heard, pair.attenuation_db)), pair.has_speech
+        return Observation(features, supports, all_indicators(heard, pair)), pair.has_speech
 
     def hear(self, pair: Prepared) -> Heard:
         """Each frame of the hearing model takes the voice activity of the nearest whole 16 ms frame."""

@@ -6,16 +6,20 @@ import torch
 from torch import Tensor
 
 from tqa_torch.alignment import Aligner, Alignment, aligned_frames, aligned_waveform
+from tqa_torch.dsp import activity
 from tqa_torch.dsp.batch import Padded, length_mask, remove_offset, to_size, zero_padding
 from tqa_torch.dsp.framing import blocks
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, decibels, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.pooling import weighted_mean
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.hearing.sottek import RATE
 
 FRAME = 256
 _ACTIVITY_THRESHOLD = 1e-4
 _QUIETEST_REFERENCE_DBOV = -90.0
+_FLOOR_DB = -200.0
+_LEVEL_MARGIN_DB = 0.5
 _MAX_EXTRA_GAIN_DB = 60.0  # beyond the reference's gain; it keeps the gradient of near silence in bounds
 
 
@@ -44,10 +48,14 @@ class Preprocessor(ConstantModule):
         degraded, reference = self.resampler.padded(degraded), self.resampler.padded(reference)
         degraded = _in_step(degraded.samples, reference, delay_s)
 
-        reference_dbov = self._lower_band_level_dbov(reference)
+        lower_bands = [self.to_lower_band.padded(signal) for signal in (degraded, reference)]
+        degraded_dbov, reference_dbov = (_level_dbov(band) for band in lower_bands)
         has_speech = reference_dbov > _QUIETEST_REFERENCE_DBOV
+        # A loud sound outside the speech must not turn the rest down, and its noise with it.
+        degraded_dbov = degraded_dbov.minimum(
+            reference_dbov + _gain_in_speech_db(*lower_bands) + _LEVEL_MARGIN_DB
+        )
         reference_dbov = reference_dbov.clamp_min(_QUIETEST_REFERENCE_DBOV)
-        degraded_dbov = self._lower_band_level_dbov(degraded)
         raised = _scaled(degraded.samples, degraded_dbov.maximum(reference_dbov - _MAX_EXTRA_GAIN_DB))
         levelled = _scaled(reference.samples, reference_dbov)
         speech, pause = voice_activity(Padded(levelled.detach(), reference.lengths))
@@ -55,12 +63,22 @@ class Preprocessor(ConstantModule):
             raised, levelled, reference.lengths, speech, pause, has_speech, reference_dbov - degraded_dbov
         )
 
-    def _lower_band_level_dbov(self, signal: Padded) -> Tensor:
-        """By P.56, below 4 kHz. Its thresholds follow the RMS, so that a gain shifts it exactly."""
-        samples, lengths = self.to_lower_band.padded(signal)
-        rms_dbov = decibels(samples.square().sum(-1) / lengths.clamp_min(1), floor_db=-200.0)
-        above_rms = padded_speech_level(_scaled(samples, rms_dbov), lengths, RATE // 2).level_dbov
-        return rms_dbov + above_rms - NOMINAL_LEVEL_DBOV
+
+def _level_dbov(lower_band: Padded) -> Tensor:
+    """By P.56. Its thresholds follow the RMS, so that a gain shifts it exactly."""
+    samples, lengths = lower_band
+    rms_dbov = decibels(samples.square().sum(-1) / lengths.clamp_min(1), floor_db=_FLOOR_DB)
+    above_rms = padded_speech_level(_scaled(samples, rms_dbov), lengths, RATE // 2).level_dbov
+    return rms_dbov + above_rms - NOMINAL_LEVEL_DBOV
+
+
+def _gain_in_speech_db(degraded: Padded, reference: Padded) -> Tensor:
+    """The ratio of the two powers, over the frames in which the reference is active."""
+    powers = [blocks(signal.samples, FRAME // 2).square().mean(-1) for signal in (degraded, reference)]
+    valid = length_mask(-(-reference.lengths // (FRAME // 2)), powers[1].shape[-1])
+    active = activity.voice_activity(activity.relative_level_db(powers[1], valid)) * valid
+    degraded_db, reference_db = (decibels(weighted_mean(part, active, -1), _FLOOR_DB) for part in powers)
+    return (degraded_db - reference_db).squeeze(-1)
 
 
 def voice_activity(reference: Padded) -> tuple[Tensor, Tensor]:

@@ -39,6 +39,7 @@ BOUNDS = {
 }
 # Not fitted: with no speech left, the score is 1 whatever else holds.
 _ABSENCE_WEIGHT, _FADING_WEIGHT, _FADING_KNEE_DB = 16.0, 4.0, 10.0
+_INTRUSION_WEIGHT = 0.5  # not fitted either: no rating has such sounds, and they must outweigh the kernels
 _BLENDED = INDICATOR_NAMES.index("clicks")
 _OFFSET = 0.02  # powers start this far from 0, so that nearly perfect speech has a slope
 
@@ -60,11 +61,12 @@ class Trend(NamedTuple):
 
     def impairments(self, indicators: Tensor) -> Tensor:
         """A power of each indicator below its knee, and a logarithm above. (batch, n) -> (batch, n)."""
-        fitted, fading_db, absence = indicators.split([len(_KNEES), 1, 1], dim=-1)
+        fitted, fading_db, absence, intrusion_db = indicators.split([len(_KNEES), 1, 1, 1], dim=-1)
         parts = [
             self.weights * torch.log1p(_raised(fitted / self.knees, self.powers)),
             _FADING_WEIGHT * torch.log1p((fading_db / _FADING_KNEE_DB).square()),
             _ABSENCE_WEIGHT * (absence**4 + 4 * absence**8),  # alignment finds a chance match even in noise
+            _INTRUSION_WEIGHT * torch.log1p(intrusion_db),
         ]
         return torch.cat(parts, dim=-1)
 
