@@ -210,7 +210,11 @@ def test_autocast_changes_nothing_and_it_pickles(mixed, estimate, target):
         ({"measures": {"pesq": 1}}, ValueError, "'pesq'.*listening_quality"),
         ({"measures": ["qabe"]}, TypeError, "map names to weights"),
         ({"measures": {"qabe": -1}}, ValueError, "qabe.*-1"),
-        ({"measures": {}, "waveform_anchor": 0, "spectrum_anchor": 0}, ValueError, "every weight is 0"),
+        (
+            {"measures": {}, "waveform_anchor": 0, "spectrum_anchor": 0, "envelope_anchor": 0},
+            ValueError,
+            "every weight is 0",
+        ),
         ({"reduction": "max"}, ValueError, "reduction.*'max'"),
         ({"checkpoints": {"qabe": "qabe-1"}}, ValueError, "qabe.*no weight"),
     ],

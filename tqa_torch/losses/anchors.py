@@ -22,7 +22,7 @@ _HOP_S = 0.016
 _LEAST_POWER = 1e-5  # in a bin, against white noise at the speech level
 _SPECTRUM_COMPRESSION, _SPECTRUM_FLOOR = 0.075, 1e-2
 _MISSING_SHARE = 0.5**0.5  # listeners mind added sound more than missing sound: here, twice the squared error
-_COST_PER_DB = 0.125
+_COST_PER_DB, _SLIGHT_GAIN_DB = 0.15, 6.0  # any noise reduction takes a dB or two from the speech
 
 _HIGHEST_BARK = 24
 _ENVELOPE_COMPRESSION, _ENVELOPE_FLOOR = 0.25, 1e-4
@@ -76,7 +76,7 @@ def _waveform_error(estimate: Padded, target: Padded) -> Tensor:
 
 
 def _spectrum_error(found: Tensor, wanted: Tensor) -> Tensor:
-    """The logarithm is taken frame by frame, so that faint noise in a pause counts beside errors in speech."""
+    """The logarithm is taken frame by frame, so that faint noise in a pause counts beside loud errors."""
     found, wanted = (safe_power(part, _SPECTRUM_COMPRESSION, _LEAST_POWER) for part in (found, wanted))
     excess = torch.nn.functional.leaky_relu(found - wanted, _MISSING_SHARE)
     return torch.log1p(
@@ -85,7 +85,7 @@ def _spectrum_error(found: Tensor, wanted: Tensor) -> Tensor:
 
 
 def _level_error(found: Tensor, wanted: Tensor) -> Tensor:
-    """From the gain of the speech. Without it, turning everything down would pay, as that lowers the noise."""
+    """From the gain of the speech. Without it, turning all down would pay, by lowering the noise."""
     shared, own = ((part * wanted).square().sum((1, 2)) + _LEAST_POWER for part in (found, wanted))
     gain_db = 20 * torch.log10(shared / own)
-    return _COST_PER_DB * ((gain_db.square() + 1).sqrt() - 1)
+    return _COST_PER_DB * ((gain_db.square() + _SLIGHT_GAIN_DB**2).sqrt() - _SLIGHT_GAIN_DB)

@@ -57,9 +57,9 @@ class PerceptualLoss(ConstantModule):
         measures: a weight for any of "listening_quality", "qabe", "noise_intrusiveness" and
             "noise_class_quality". The default is the first alone.
         reduction: "mean" or "sum" over the items, or "none".
-        waveform_anchor: the weight of the error in the samples, which holds phase and level.
-        spectrum_anchor: the weight of the error in compressed magnitudes, which holds colour and weak sounds.
-        envelope_anchor: the weight of the bands' decorrelation over syllables, which keeps words intelligible.
+        waveform_anchor: the weight of the error in the samples, which holds phase.
+        spectrum_anchor: the weight of the error in compressed magnitudes, which holds colour and level.
+        envelope_anchor: the weight of the error in the course of each band, which keeps words intelligible.
         checkpoints: by measure, a checkpoint to use in place of the loss's own choice.
 
     >>> from tqa_torch.simulation import add_noise, artificial_voice
