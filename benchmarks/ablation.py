@@ -70,8 +70,9 @@ INDICATORS = {
 ADDITIONS = [
     "envelope_decorrelation",
     "glitches",
-    "harmonic_loss",
     "periodicity_loss",
+    "steadiness_loss",
+    "top_band_loss",
     "modulation_loss",
     "clicks",
     "speech_absence",

@@ -44,7 +44,7 @@ def test_indicators_come_back_in_the_order_of_the_items():
 def test_each_bypass_reaches_the_model(voice, stage):
     clean = voice[: 3 * RATE]
     degraded = sim.add_noise(sim.drift(sim.band_limit(clean, RATE, 300, 3_400), RATE, 1.02), RATE, 20) / 2
-    quality = tqa.ListeningQuality(RATE, align=False)
+    quality = tqa.ListeningQuality(RATE)
     with ablation.bypassed(stage):
         without = quality.analyze(degraded, clean).indicators["disturbance"]
     assert 0 < (without - quality.analyze(degraded, clean).indicators["disturbance"]).abs() < torch.inf

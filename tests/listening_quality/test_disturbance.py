@@ -12,6 +12,7 @@ from tqa_torch.measures.listening_quality import additions, disturbance, indicat
 from tqa_torch.measures.listening_quality.aggregation import aggregate
 from tqa_torch.measures.listening_quality.bands import BAND_WIDTH_BARK
 from tqa_torch.measures.listening_quality.constants import CURVES
+from tqa_torch.measures.listening_quality.frame_classes import classify_frames
 from tqa_torch.measures.listening_quality.harmonics import Periodicity
 from tqa_torch.measures.listening_quality.modes import MODES
 
@@ -19,8 +20,8 @@ RATE = 16_000
 NO_NOISE = torch.zeros(1, 1, 48)
 
 
-def found(name, degraded, reference):
-    return tqa.ListeningQuality(RATE).analyze(degraded, reference).indicators[name].item()
+def found(name, degraded, reference, **options):
+    return tqa.ListeningQuality(RATE, **options).analyze(degraded, reference).indicators[name].item()
 
 
 def test_only_what_is_added_counts_as_added_disturbance(density, classes, constants):
@@ -131,8 +132,30 @@ def test_glitches_come_from_single_frames_and_not_from_steady_distortion(voice):
 
 
 def test_harmonics_are_lost_to_modulated_noise_and_not_to_filtering(voice):
-    rough = found("harmonic_loss", sim.mnru(voice, RATE, 10), voice)
-    assert rough > 10 * found("harmonic_loss", sim.band_limit(voice, RATE, 300, 3_400), voice)
+    rough, filtered = (
+        found("harmonic_loss", degraded, voice, checkpoint="listening-quality-2")
+        for degraded in (sim.mnru(voice, RATE, 10), sim.band_limit(voice, RATE, 300, 3_400))
+    )
+    assert rough > 10 * filtered
+
+
+def test_a_glitch_counts_half_where_the_delay_jumps(constants):
+    steady = torch.ones(1, 100, 48)
+    broken, jump_s = steady.index_fill(1, torch.tensor(50), 0), torch.zeros(1, 100, 1)
+    classes = classify_frames(steady, torch.ones(1, 100, 1))
+    whole, at_cut = (
+        additions.glitches(broken, steady, NO_NOISE, jumps, classes, constants).item()
+        for jumps in (jump_s, jump_s.index_fill(1, torch.tensor(49), -0.02))
+    )
+    assert at_cut == pytest.approx(whole / 2, rel=0.01)
+
+
+def test_the_top_band_is_missed_only_where_the_reference_has_it():
+    full = sim.artificial_voice(32_000, duration_s=3)
+    wide = sim.band_limit(full, 32_000, None, 7_000)
+    details = tqa.ListeningQuality(32_000).analyze(torch.stack([wide, wide]), torch.stack([full, wide]))
+    missed, not_missed = details.indicators["top_band_loss"]
+    assert missed > 0.2 > 10 * not_missed
 
 
 def _comb(frequencies_hz):
@@ -149,15 +172,16 @@ def _comb(frequencies_hz):
 def test_evenly_spaced_partials_are_periodic_and_scattered_ones_are_not(pitch_hz):
     harmonics_hz = pitch_hz * torch.arange(1, 4_000 // pitch_hz, dtype=torch.float64)
     scatter_hz = pitch_hz * (torch.rand(len(harmonics_hz), generator=torch.Generator().manual_seed(0)) - 0.5)
-    even, scattered = (Periodicity()(*_comb(harmonics_hz + shift)).mean() for shift in (0, scatter_hz))
+    even, scattered = (Periodicity()(*_comb(harmonics_hz + shift))[0].mean() for shift in (0, scatter_hz))
     assert even > 1.3 * scattered
     assert even > 0.4
 
 
-def test_periodicity_is_lost_to_modulated_noise_and_not_to_a_new_phase(voice):
+@pytest.mark.parametrize("name", ["periodicity_loss", "steadiness_loss"])
+def test_the_pitch_is_lost_to_modulated_noise_and_not_to_a_new_phase(voice, name):
     shifted = torch.fft.irfft(1j * torch.fft.rfft(voice), len(voice))
-    hoarse = found("periodicity_loss", sim.mnru(voice, RATE, 10), voice)
-    assert hoarse > 0.2 > 10 * found("periodicity_loss", shifted, voice)
+    hoarse = found(name, sim.mnru(voice, RATE, 10), voice)
+    assert hoarse > 0.2 > 10 * found(name, shifted, voice)
 
 
 def test_a_lost_band_does_not_dilute_the_fault_of_the_others(constants, classes):
@@ -171,8 +195,8 @@ def test_a_lost_band_does_not_dilute_the_fault_of_the_others(constants, classes)
     assert half.item() == pytest.approx(whole.item(), rel=0.05)
 
 
-@pytest.mark.parametrize("name", ["freq", "reverb", "clicks"])
-def test_no_other_fault_hides_colouring_echo_or_clicks(constants, name):
+@pytest.mark.parametrize("name", ["freq", "reverb", "clicks", "periodicity_loss", "top_band_loss"])
+def test_no_other_fault_hides_colouring_echo_clicks_or_hoarseness(constants, name):
     parts = dict.fromkeys(CURVES, torch.zeros(1, 1, 1)) | {"noise": torch.full((1, 1, 1), 2.0)}
     total = mapping.total_impairment(parts | {name: torch.full((1, 1, 1), 0.3)}, constants)
     assert total.item() == pytest.approx(2.3, abs=1e-3)

@@ -58,7 +58,10 @@ SUBJECTS = {
     "noise_intrusiveness_alone": Unreferenced(tqa.NoiseIntrusiveness, variant=True, **COUNTING),
     "noise_class_quality": Unreferenced(tqa.NoiseClassQuality),
     "listening_quality": Subject(tqa.ListeningQuality, compiles_whole=False),
-    "listening_quality_nb": Subject(partial(tqa.ListeningQuality, mode="nb"), variant=True),
+    # A click under loud noise is one more sample of it, and may as well sharpen a harmonic as blur it.
+    "listening_quality_nb": Subject(
+        partial(tqa.ListeningQuality, mode="nb"), variant=True, click_tolerance=2e-3
+    ),
     "listening_quality_in_step": Subject(partial(tqa.ListeningQuality, align=False)),
     "qabe": Subject(lambda rate: tqa.QABE(rate), compiles_whole=False),
     "qabe_in_step": Subject(lambda rate: tqa.QABE(rate, align=False)),

@@ -12,7 +12,7 @@ from tqa_torch.measures.listening_quality.modes import MODES
 from tqa_torch.report.faults import FAULTS, Faults, find_faults
 from tqa_torch.report.wording import describe
 
-_BLEND_ORDER = 1.5  # the worst impairment counts for more than its share
+_BLEND_ORDER = 1.25  # the worst impairment counts for more than its share
 _BREAKS = ("glitches", "frame_repeat", "alignment_jumps", "loudness_jumps")
 _ABSENT = 0.6  # of the indicator `speech_absence`
 _NOTICEABLE_MOS = 0.15

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import lightning
 import numpy as np
+import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import interpolate, pad
 from torch.utils.data import DataLoader, Dataset
 
 from tqa_torch.corpus import CorpusError, read_audio
@@ -18,9 +19,11 @@ RATE = 16_000
 STEPS_PER_EPOCH = 100
 
 _CROP = 2 * RATE
-_SNR_DB, _GAIN_DB, _TILT = (-2.0, 18.0), (-10.0, 6.0), (-0.9, 0.9)
+_SNR_DB, _GAIN_DB = (-2.0, 18.0), (-10.0, 6.0)
 
-_VOICE_RATES = (14_000, 15_000, RATE, 17_000, 18_000)
+# Varied speeds and colours make more of a small collection, which a network would else learn by heart.
+_VOICE_RATES, _NOISE_RATES = (14_000, 15_000, RATE, 17_000, 18_000), (12_000, RATE, 20_000)
+_COLOUR_POINTS, _COLOUR_SPREAD_NEPER = 8, 0.8
 
 Degrade = Callable[[Tensor, np.random.Generator], Tensor]
 
@@ -41,18 +44,27 @@ def crop(samples: Tensor, size: int, draw: np.random.Generator) -> Tensor:
 
 
 class AddNoise:
-    """One of the recordings, with a random tilt, which makes more of a small collection."""
+    """Two of the recordings, mixed and coloured at random."""
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self.paths = paths
 
     def __call__(self, speech: Tensor, draw: np.random.Generator) -> Tensor:
-        noise = recording(self.paths[int(draw.integers(len(self.paths)))])
-        noise = crop(noise.repeat(1 + len(speech) // len(noise)), len(speech), draw)
-        noise = noise + draw.uniform(*_TILT) * noise.roll(1)
-        return speech + noise * 10 ** ((NOMINAL_LEVEL_DBOV - draw.uniform(*_SNR_DB)) / 20) / (
-            noise.std() + 1e-4
+        size = len(speech)
+        spectrum = torch.fft.rfft(self._piece(size, draw) + draw.uniform() ** 2 * self._piece(size, draw))
+        colour = torch.from_numpy(draw.normal(0, _COLOUR_SPREAD_NEPER, (1, 1, _COLOUR_POINTS))).float()
+        noise = torch.fft.irfft(
+            spectrum * interpolate(colour, len(spectrum), mode="linear")[0, 0].exp(), size
         )
+        return speech + _unit(noise) * 10 ** ((NOMINAL_LEVEL_DBOV - draw.uniform(*_SNR_DB)) / 20)
+
+    def _piece(self, size: int, draw: np.random.Generator) -> Tensor:
+        noise = recording(self.paths[int(draw.integers(len(self.paths)))], int(draw.choice(_NOISE_RATES)))
+        return _unit(crop(noise.repeat(1 + size // len(noise)), size, draw))
+
+
+def _unit(noise: Tensor) -> Tensor:
+    return noise / (noise.std() + 1e-4)
 
 
 class Pairs(Dataset[tuple[Tensor, Tensor]]):
@@ -68,8 +80,7 @@ class Pairs(Dataset[tuple[Tensor, Tensor]]):
 
     def __getitem__(self, index: int) -> tuple[Tensor, Tensor]:
         draw = np.random.default_rng([*self.key, index])
-        # With nothing added to it, the speech itself must vary, or the network learns the talkers by heart.
-        rate = RATE if self.degrade else int(draw.choice(_VOICE_RATES))
+        rate = int(draw.choice(_VOICE_RATES))
         clean = crop(recording(self.speech[int(draw.integers(len(self.speech)))], rate), _CROP, draw)
         degraded, gain = (
             self.degrade(clean, draw) if self.degrade else clean,

@@ -17,6 +17,7 @@ _LOWER_BINS = 116  # what a signal at 8 kHz holds in full
 _COPIED_BINS = 72  # even, so that a copy is a plain shift in frequency
 _LOWER_BANDS, _UPPER_BANDS = 28, 12
 _LEAST_RESPONSE = 0.01
+_USUAL_FRAMES = 64
 
 
 class _SpectralNetwork(nn.Module):
@@ -44,13 +45,21 @@ class _SpectralNetwork(nn.Module):
 
 
 class NoiseReducer(_SpectralNetwork):
-    """A gain from 0 to 1 for each bin."""
+    """A gain from 0 to 1 for each bin.
+
+    It reads each level against that of the last second, which carries over to noises that it has not met.
+    """
 
     def __init__(self) -> None:
         super().__init__(_BINS, 128, _BINS)
+        self.shortcut = nn.Parameter(torch.tensor([1.0, 1.0, 0.0]))
 
     def change(self, spectra: Tensor) -> Tensor:
-        return spectra * self.infer(_levels(power(spectra))).sigmoid()
+        powers = power(spectra)
+        levels, smoothed = _levels(powers), _levels(_recent_mean(moving_mean(powers, 5, -1), 2))
+        usual = _recent_mean(levels, _USUAL_FRAMES)
+        own_bin = (torch.stack([levels - usual, smoothed - usual, levels], -1) * self.shortcut).sum(-1)
+        return spectra * (self.infer(levels - 0.7 * usual) + 1.5 * own_bin).sigmoid()
 
 
 class BandwidthExtender(_SpectralNetwork):
@@ -94,6 +103,13 @@ class BandwidthExtender(_SpectralNetwork):
         return spectra * self.equaliser + nn.functional.pad(
             flat[..., : _BINS - _LOWER_BINS] * gains, (_LOWER_BINS, 0)
         )
+
+
+def _recent_mean(values: Tensor, count: int) -> Tensor:
+    total, present = (
+        moving_mean(part, count, 1, lead=count - 1) for part in (values, torch.ones_like(values[:1, :, :1]))
+    )
+    return total / present
 
 
 def _levels(powers: Tensor) -> Tensor:

@@ -3,7 +3,14 @@
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.pooling import local_mean, moving_decorrelation, moving_mean, safe_power, weighted_mean
+from tqa_torch.dsp.pooling import (
+    local_mean,
+    moving_decorrelation,
+    moving_mean,
+    safe_power,
+    smooth_step,
+    weighted_mean,
+)
 from tqa_torch.measures.listening_quality.bands import over_pitch
 from tqa_torch.measures.listening_quality.constants import Constants
 from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
@@ -15,6 +22,7 @@ _GLITCH_CONTEXT_FRAMES = 9
 _VALLEY_DENSITY = 0.1  # sone per Bark; all cells below this count alike
 _LEAST_HARMONICS = 0.02  # a whisper has none to lose
 _PITCH_NOISE_SHARE, _PITCH_FLOOR = 0.85, 0.53
+_CUT_S, _CUT_FRAMES, _CUT_SHARE = (0.004, 0.012), 7, 0.5
 
 
 def band_gain(degraded: Tensor, reference: Tensor, noise: Tensor, classes: FrameClasses) -> Tensor:
@@ -38,7 +46,7 @@ def envelope_decorrelation(
     """
     floor = constants.envelope_floor.square() + (constants.envelope_noise_share * noise).square()
     lost = moving_decorrelation(degraded, filtered, classes.valid, _ENVELOPE_FRAMES, floor)
-    if constants.revision.relative:
+    if constants.revision.number > 1:
         per_frame = weighted_mean(lost, gain.clamp_max(1) + 0.01, -1)
     else:
         per_frame = lost.mean(-1, keepdim=True)
@@ -46,7 +54,12 @@ def envelope_decorrelation(
 
 
 def glitches(
-    degraded: Tensor, filtered: Tensor, noise: Tensor, classes: FrameClasses, constants: Constants
+    degraded: Tensor,
+    filtered: Tensor,
+    noise: Tensor,
+    jump_s: Tensor,
+    classes: FrameClasses,
+    constants: Constants,
 ) -> Tensor:
     """How far single frames of speech are more distorted than those around them, as after a lost packet."""
     floor = constants.glitch_floor + constants.glitch_noise_share * noise
@@ -54,6 +67,11 @@ def glitches(
     distortion = distortion * classes.valid
     usual = local_mean(distortion, classes.valid, _GLITCH_CONTEXT_FRAMES)
     excess = (distortion - constants.glitch_contrast * usual).relu()
+    if constants.revision.number > 2:  # `alignment_jumps` counts a cut too
+        near_cut = _CUT_FRAMES * moving_mean(
+            smooth_step(jump_s.abs(), *_CUT_S) * classes.valid, _CUT_FRAMES, 1
+        )
+        excess = excess * (1 - _CUT_SHARE * near_cut.clamp_max(1))
     weights = classes.active * moving_mean(over_pitch(filtered), 5, 1)
     order = constants.glitch_order
     return safe_power(weighted_mean(safe_power(excess, order, 1e-5), weights, 1), 1 / order)
@@ -65,27 +83,32 @@ def _exposure(speech: Tensor, masker: Tensor | float, floor: Tensor | float) -> 
 
 
 def harmonic_loss(
-    seen: Observation, filtered: Tensor, noise: Tensor, classes: FrameClasses, constants: Constants
+    seen: Observation,
+    groups: range,
+    filtered: Tensor,
+    noise: Tensor,
+    classes: FrameClasses,
+    constants: Constants,
 ) -> Tensor:
     """How much the valleys between the harmonics have filled up, where speech stands above the noise.
 
     Noise that follows the speech does this, and sounds rough. Clipping and a new phase do not. It is a share
     of the reference's valleys, which are far deeper in a high voice.
     """
-    speech, masker = (
-        at_group_centres(part, constants.revision.harmonic_groups) for part in (filtered, noise)
-    )
+    speech, masker = (at_group_centres(part, groups) for part in (filtered, noise))
     exposure = _exposure(speech, constants.harmonic_noise_share * masker, constants.harmonic_floor)
 
     def heard(peakiness: Tensor) -> Tensor:
         return weighted_mean((peakiness * exposure).mean(-1, keepdim=True), classes.active, 1).relu()
 
     lost = heard(seen.peakiness_loss)
-    return lost / (heard(seen.peakiness) + _LEAST_HARMONICS) if constants.revision.relative else lost
+    return lost / (heard(seen.peakiness) + _LEAST_HARMONICS) if constants.revision.number > 1 else lost
 
 
-def periodicity_loss(seen: Observation, filtered: Tensor, noise: Tensor, classes: FrameClasses) -> Tensor:
-    """The share of the voice's pitch strength that is gone, which makes it hoarse.
+def pitch_losses(
+    seen: Observation, filtered: Tensor, noise: Tensor, classes: FrameClasses, constants: Constants
+) -> dict[str, Tensor]:
+    """The shares that are gone of the pitch's strength and steadiness, which makes a voice hoarse and shaky.
 
     Each signal is taken at its own best pitch, so a codec that rebuilds a clean voice loses nothing here.
     What steady noise covers is left to NOISE.
@@ -94,9 +117,16 @@ def periodicity_loss(seen: Observation, filtered: Tensor, noise: Tensor, classes
     in_noise, in_quiet = (
         _exposure(speech, part, _PITCH_FLOOR).mean(-1, keepdim=True) for part in (masker, 0)
     )
-    lost = weighted_mean(seen.periodicity_loss.relu() * in_noise, classes.active, 1)
-    own = weighted_mean(seen.periodicity * in_quiet, classes.active, 1)
-    return lost / (own + _LEAST_HARMONICS)
+
+    def heard(values: Tensor, exposure: Tensor) -> Tensor:
+        return weighted_mean(values * exposure, classes.active, 1).relu()
+
+    strength = heard(seen.periodicity, in_noise if constants.revision.number > 2 else in_quiet)
+    steadiness = heard(seen.steadiness, in_quiet)
+    return {
+        "periodicity_loss": heard(seen.periodicity_loss.relu(), in_noise) / (strength + _LEAST_HARMONICS),
+        "steadiness_loss": heard(seen.steadiness_loss, in_noise) / (steadiness + _LEAST_HARMONICS / 2),
+    }
 
 
 def modulation_loss(

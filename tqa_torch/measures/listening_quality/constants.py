@@ -49,7 +49,7 @@ class Curve(NamedTuple):
     fit_shape: bool = False
 
 
-CURVES = {
+_SECOND_CURVES = {
     "disturbance": Curve(0.4, 4),
     "added_disturbance": Curve(0.7, 1.5, 1.5, fit_shape=True),
     "freq": Curve(0.7, 0.15, fit_shape=True),
@@ -70,6 +70,17 @@ CURVES = {
     "harmonic_loss": Curve(0.5, 0.175, 1.3, fit_shape=True),
     "modulation_loss": Curve(0.6, 0.06, 1.5, fit_shape=True),
     "periodicity_loss": Curve(0.4, 0.1, 1.3, fit_shape=True),
+}
+# These overlap with the added indicators, and at full weight the fit carries over less well to a new test.
+_OVERLAPPING = ("l511", "l313", "flatness", "frame_repeat", "loudness_jumps")
+CURVES = {
+    name: curve._replace(weight=curve.weight / 3) if name in _OVERLAPPING else curve
+    for name, curve in _SECOND_CURVES.items()
+    if name != "harmonic_loss"
+} | {
+    "periodicity_loss": Curve(0.4, 0.115, 1.3, fit_shape=True),
+    "steadiness_loss": Curve(0.4, 0.1, 1.3, fit_shape=True),
+    "top_band_loss": Curve(0.15, 0.15, fit_shape=True),
 }
 
 
@@ -113,41 +124,43 @@ _STAGE_BOUNDS = {
 class Revision(NamedTuple):
     """The form of the model that a checkpoint was fitted in. Every one stays, so that pinned scores do."""
 
+    number: int
     curves: dict[str, Curve]
     on_top: tuple[str, ...]  # impairments that add in full, outside the Lp sum
-    harmonic_groups: range  # the first bin of each
-    relative: bool  # harmonics and envelopes are judged against what there was to lose
+    harmonic_groups: range | None  # the first bin of each, where `harmonic_loss` is among the curves
 
     @property
     def bounds(self) -> dict[str, Bounds]:
-        bounds = dict(_STAGE_BOUNDS)
+        bounds = {
+            name: limits
+            for name, limits in _STAGE_BOUNDS.items()
+            if self.harmonic_groups or not name.startswith("harmonic")
+        }
         for name, curve in self.curves.items():
             bounds |= _curve_constants(name, curve)
         return bounds
 
-    @property
-    def hears_periodicity(self) -> bool:
-        return "periodicity_loss" in self.curves
 
-
-LATEST = Revision(CURVES, ("clicks", "freq", "reverb"), range(4, 116, 16), relative=True)
 FIRST = Revision(
-    {name: curve for name, curve in CURVES.items() if name != "periodicity_loss"}
+    1,
+    {name: curve for name, curve in _SECOND_CURVES.items() if name != "periodicity_loss"}
     | {"harmonic_loss": Curve(0.5, 0.04, 1.3, fit_shape=True)},
     ("clicks",),
     range(20, 84, 16),
-    relative=False,
 )
+SECOND = Revision(2, _SECOND_CURVES, ("clicks", "freq", "reverb"), range(4, 116, 16))
+LATEST = Revision(3, CURVES, (*SECOND.on_top, "periodicity_loss", "top_band_loss"), None)
 BOUNDS = LATEST.bounds
+_NAMES = frozenset((*FIXED, *SECOND.bounds, *BOUNDS))
 
 
 def revision_of(names: Collection[str], mode: str) -> Revision:
-    """The names of a checkpoint's constants tell its revision.
+    """The names of a checkpoint's constants tell its revision: the one whose own they match best.
 
-    No narrowband ratings say that colouring and echo add in full, and there a click could pay by refilling
-    a band that noise has drowned. So in "nb" they stay in the Lp sum.
+    No narrowband ratings say which faults add in full, and there a click could pay by refilling a band that
+    noise has drowned. So in "nb" they stay in the Lp sum.
     """
-    revision = LATEST if any(name.startswith("periodicity_loss") for name in names) else FIRST
+    revision = min((LATEST, SECOND, FIRST), key=lambda known: len(known.bounds.keys() ^ set(names)))
     return revision._replace(on_top=FIRST.on_top) if mode == "nb" else revision
 
 
@@ -163,7 +176,7 @@ class Constants:
         self._by_name.update(zip(revision.bounds, values[:, None, None, :].unbind(-1), strict=True))
 
     def __getattr__(self, name: str) -> Tensor:
-        if name not in BOUNDS and name not in FIXED:
+        if name not in _NAMES:
             raise AttributeError(f"there is no constant {name!r}")
         return self._by_name[name]
 

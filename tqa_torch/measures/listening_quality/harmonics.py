@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from tqa_torch.dsp.module import ConstantModule
-from tqa_torch.dsp.pooling import moving_mean, weighted_mean
+from tqa_torch.dsp.pooling import moving_mean, shifted, weighted_mean
 from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, band_edges_hz
 
 _SELF_MASKING = 0.06  # of a group's mean: the deep valleys of a high voice can fill up unheard
@@ -50,10 +50,14 @@ class Periodicity(ConstantModule):
         phase = 2 * torch.pi * frequency_hz.unsqueeze(-1) * torch.linspace(*_PERIODS_S)
         self.register_constant("combs", phase.cos() / len(frequency_hz))
 
-    def forward(self, spectra: Tensor, active: Tensor) -> Tensor:
-        """From power spectra; about 1 for a clean, high voice. -> (batch, frames, 1)."""
+    def forward(self, spectra: Tensor, active: Tensor) -> tuple[Tensor, Tensor]:
+        """The strength, about 1 for a clean, high voice, and the steadiness of the peaks from frame to frame.
+
+        Power spectra -> 2 x (batch, frames, 1).
+        """
         margin = _ENVELOPE_BINS // 2
         bins = spectra[..., _PERIODIC_BINS.start - margin : _PERIODIC_BINS.stop + margin]
         amplitude = _above_floor(bins, active).sqrt()
         ripple = (amplitude / moving_mean(amplitude, _ENVELOPE_BINS, -1))[..., margin:-margin] - 1
-        return (ripple @ self.combs.to(ripple.dtype)).amax(-1, keepdim=True).relu()
+        strength = (ripple @ self.combs.to(ripple.dtype)).amax(-1, keepdim=True).relu()
+        return strength, (ripple * shifted(ripple, 1, 1)).mean(-1, keepdim=True)

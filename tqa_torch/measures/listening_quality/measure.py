@@ -20,7 +20,7 @@ from tqa_torch.measures.listening_quality.modes import MODES
 from tqa_torch.measures.listening_quality.observation import Observation, Observer
 
 MEASURE_NAME = "listening_quality"
-DEFAULT_CHECKPOINT = "listening-quality-2"
+DEFAULT_CHECKPOINT = "listening-quality-3"
 
 
 class ListeningQuality(ConstantModule):

@@ -62,12 +62,13 @@ def judge(seen: Observation, bands: Bands, mode: Mode, constants: Constants) -> 
     noise_compensation = safe_power(1 + over_pitch(heard.steady_noise), constants.added_noise_exponent)
     reverb_compensation = 1 + constants.added_reverb_share * seen.reverb
     balance = indicators.timbre_balance(weighted_mean(degraded, classes.active, 1), bands)
+    degraded_colour, reference_colour = (bands.loudness(spectrum / gain) for spectrum in spectra)
     found = {
         "disturbance": aggregate(plain, classes.valid, (1, 4, 2)) + constants.deviation_share * deviation,
         "added_disturbance": aggregate(added, classes.valid, (1, 1, 2))
         * noise_compensation
         * reverb_compensation,
-        "freq": response.frequency_indicator(spectra, gain, bands, constants),
+        "freq": response.frequency_indicator(degraded_colour, reference_colour, bands, constants),
         "noise": noise.noise_indicator(mean_noise, level_db, bands, constants),
         "noise_contrast": noise.noise_contrast(heard.degraded, heard.ideal, mean_noise, classes),
         "reverb": seen.reverb,
@@ -80,7 +81,9 @@ def judge(seen: Observation, bands: Bands, mode: Mode, constants: Constants) -> 
         "alignment_jumps": indicators.alignment_jumps(seen.jump_s, classes, constants),
         "loudness_jumps": indicators.loudness_jumps(log_ratio, classes),
         **_additions(seen, heard, classes, constants),
+        "top_band_loss": response.top_band_loss(degraded_colour, reference_colour, bands),
     }
+    found = {name: found[name] for name in (*constants.revision.curves, "speech_absence")}
     parts = impairments(found, constants)
     intermediate = blend([parts[name] for name in INTERMEDIATE], constants)
     total = total_impairment(parts, constants)
@@ -136,12 +139,14 @@ def _additions(
         "envelope_decorrelation": additions.envelope_decorrelation(
             degraded, filtered, gain, steady, classes, constants
         ),
-        "glitches": additions.glitches(degraded, filtered, steady, classes, constants),
-        "harmonic_loss": additions.harmonic_loss(seen, filtered, steady, classes, constants),
+        "glitches": additions.glitches(degraded, filtered, steady, seen.jump_s, classes, constants),
         "modulation_loss": additions.modulation_loss(degraded, filtered, steady, classes, constants),
         "clicks": transients.clicks(degraded, ideal, classes),
         "speech_absence": additions.speech_absence(degraded, ideal, classes),
     }
-    if constants.revision.hears_periodicity:
-        found["periodicity_loss"] = additions.periodicity_loss(seen, filtered, steady, classes)
+    revision = constants.revision
+    if groups := revision.harmonic_groups:
+        found["harmonic_loss"] = additions.harmonic_loss(seen, groups, filtered, steady, classes, constants)
+    if "periodicity_loss" in revision.curves:
+        found |= additions.pitch_losses(seen, filtered, steady, classes, constants)
     return found

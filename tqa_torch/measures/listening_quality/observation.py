@@ -41,15 +41,23 @@ class Observation(NamedTuple):
     jump_s: Tensor
     frequency_stretch: Tensor
     repetition: Tensor  # how much more a degraded frame is like the one before than the reference's is
+    # Each of the next three, and its loss, is zero in a revision that does not hear it.
     peakiness: Tensor  # how far the reference's harmonics stand out
     peakiness_loss: Tensor  # how much less the degraded ones do
-    periodicity: Tensor  # the strength of the reference's pitch; zero in a revision that does not hear it
+    periodicity: Tensor  # the strength of the reference's pitch
     periodicity_loss: Tensor
+    steadiness: Tensor  # how well the reference's harmonics last from one frame to the next
+    steadiness_loss: Tensor
     reverb: Tensor
 
     def without_faults(self) -> "Observation":
         """What the reference, at the same level, would show against itself."""
-        faults = ("frequency_stretch", "repetition", "peakiness_loss", "periodicity_loss", "reverb")
+        faults = (
+            "frequency_stretch",
+            "repetition",
+            "reverb",
+            *(n for n in self._fields if n.endswith("_loss")),
+        )
         return self._replace(
             degraded_power=self.reference_power,
             **{name: torch.zeros_like(getattr(self, name)) for name in faults},
@@ -74,7 +82,7 @@ class Observer(ConstantModule):
         self.aligner = Aligner(sample_rate) if align else None
         self.dewarping = Dewarping() if align else None
         self.harmonic_groups = revision.harmonic_groups
-        self.periodicity = Periodicity() if revision.hears_periodicity else None
+        self.periodicity = Periodicity() if "periodicity_loss" in revision.curves else None
 
         matrix = pitch_power_matrix(self.rate)
         # Spectra are scaled before the bands are summed, so that a bin's power too is re 0 dB SPL.
@@ -120,19 +128,16 @@ class Observer(ConstantModule):
         stretch, repetition, reverb = torch.zeros_like(active), torch.zeros_like(active), 0 * valid[:, :1]
         if degraded_low is not None and reference_low is not None:
             structures = [fine_structure(spectra, active) for spectra in both]
-            steadiness = [structure_correlation(part, shifted(part, 1, 1)) for part in structures]
-            repetition = steadiness[0] - steadiness[1]
+            likeness = [structure_correlation(part, shifted(part, 1, 1)) for part in structures]
+            repetition = likeness[0] - likeness[1]
             curve = energy_time_curve(degraded_low, reference_low, valid / self.reference_gain)
             reverb = reverb_indicator(curve)[:, None, None]
             if self.dewarping is not None:
                 stretch = self.dewarping(*structures, active)
                 degraded_spectra = dewarp(degraded_spectra, stretch)
 
-        peaks = [peakiness(spectra, active, self.harmonic_groups) for spectra in both]
-        pitch = [
-            torch.zeros_like(active) if self.periodicity is None else self.periodicity(spectra, active)
-            for spectra in both
-        ]
+        # Of the spectra before dewarping, which blurs the harmonics.
+        found, own = (self._harmonics(spectra, active) for spectra in both)
         observation = Observation(
             degraded_power=degraded_spectra @ to_bands * valid,
             reference_power=reference_power,
@@ -141,13 +146,22 @@ class Observer(ConstantModule):
             jump_s=jump_s,
             frequency_stretch=stretch,
             repetition=repetition,
-            peakiness=peaks[1],
-            peakiness_loss=peaks[1] - peaks[0],
-            periodicity=pitch[1],
-            periodicity_loss=pitch[1] - pitch[0],
+            peakiness=own[0],
+            peakiness_loss=own[0] - found[0],
+            periodicity=own[1],
+            periodicity_loss=own[1] - found[1],
+            steadiness=own[2],
+            steadiness_loss=own[2] - found[2],
             reverb=reverb,
         )
         return observation, audible & (valid.sum((1, 2)) >= _FEWEST_FRAMES)
+
+    def _harmonics(self, spectra: Tensor, active: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Peakiness, periodicity and steadiness."""
+        unheard = torch.zeros_like(active)
+        peaks = peakiness(spectra, active, self.harmonic_groups) if self.harmonic_groups else unheard
+        strength, steadiness = self.periodicity(spectra, active) if self.periodicity else (unheard, unheard)
+        return peaks, strength, steadiness
 
     def _gain_to_nominal_level(self, reference: Padded) -> tuple[Tensor, Tensor]:
         level_dbov = padded_speech_level(*reference, self.rate).level_dbov

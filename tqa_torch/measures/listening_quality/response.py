@@ -15,6 +15,7 @@ _NEPER_PER_DB = math.log(10) / 10
 _OVERSUBTRACTION = 1.3  # a squared mean amplitude lies below the mean power
 _SMOOTHING_BANDS = 3
 _LOUDNESS_FLOOR = 0.05  # sone per Bark
+_TOP_BARK, _TOP_FLOOR = 21.0, 0.15  # from 7.6 kHz
 
 
 def speech_spectra(
@@ -59,15 +60,21 @@ def compensate_loudness_response(
     )
 
 
-def frequency_indicator(
-    spectra: tuple[Tensor, Tensor], gain: Tensor, bands: Bands, constants: Constants
-) -> Tensor:
+def top_band_loss(degraded: Tensor, reference: Tensor, bands: Bands) -> Tensor:
+    """The share that is gone of the speech's mean loudness above the wide band. It is not in the paper.
+
+    That band holds little loudness, and yet listeners who have heard it miss it.
+    """
+    lost = (reference - degraded).relu() / (reference + _TOP_FLOOR)
+    return weighted_mean(lost, (bands.bark > _TOP_BARK).to(lost.dtype), -1)
+
+
+def frequency_indicator(degraded: Tensor, reference: Tensor, bands: Bands, constants: Constants) -> Tensor:
     """FREQ: the change of the speech's mean loudness density at the best level, integrated over pitch.
 
     Each band's change is taken relative to its loudness and raised to a power, so that a band that is
     gone costs far more than a gentle slope.
     """
-    degraded, reference = (bands.loudness(spectrum / gain) for spectrum in spectra)
     change = (degraded - reference).abs() / (torch.maximum(degraded, reference) + constants.colour_floor)
     weight = torch.exp(constants.colour_tilt * (bands.bark / 12 - 1))
     return weighted_mean(safe_power(change, constants.colour_order, 1e-6), weight, -1)

@@ -1,0 +1,55 @@
+"""The operations with gradients of their own, against PyTorch's and against finite differences."""
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tqa_torch.dsp.framing import frames
+from tqa_torch.dsp.pooling import larger, moving_decorrelation
+from tqa_torch.dsp.spectra import power_spectra
+
+
+def noise(*shape, seed=0):
+    return torch.randn(*shape, dtype=torch.float64, generator=torch.Generator().manual_seed(seed))
+
+
+def spectrogram(signal, size):
+    return power_spectra(frames(signal, size, size // 2), torch.hann_window(size, dtype=signal.dtype))
+
+
+@given(size=st.sampled_from([8, 9, 16, 30]), length=st.integers(1, 100))
+def test_the_gradient_of_a_spectrogram_is_that_of_torch_stft(size, length):
+    signal = noise(2, length).requires_grad_()
+    ours = spectrogram(signal, size)
+    padded = torch.nn.functional.pad(signal, (size // 2, size))
+    window = torch.hann_window(size, dtype=torch.float64)
+    theirs = torch.stft(padded, size, size // 2, window=window, center=False, return_complex=True)
+    theirs = torch.view_as_real(theirs.mT[:, : ours.shape[1]]).square().sum(-1)
+    weights = noise(*ours.shape, seed=1)
+    torch.testing.assert_close(ours, theirs)
+    torch.testing.assert_close(*(torch.autograd.grad(part, signal, weights)[0] for part in (ours, theirs)))
+
+
+def test_a_spectrogram_has_a_second_derivative():
+    assert torch.autograd.gradgradcheck(lambda x: spectrogram(x, 8), noise(21).requires_grad_())
+
+
+def test_torch_func_gives_the_gradient_of_each_item():
+    signals = noise(3, 40).requires_grad_()
+    each = torch.func.vmap(torch.func.grad(lambda x: spectrogram(x, 8).log().sum()))(signals)
+    torch.testing.assert_close(each, torch.autograd.grad(spectrogram(signals, 8).log().sum(), signals)[0])
+
+
+def test_larger_is_the_maximum():
+    first, second = noise(2, 50).abs()
+    torch.testing.assert_close(larger(first, second), torch.maximum(first, second))
+
+
+@given(st.integers(0, 1_000))
+def test_the_moving_decorrelation_is_one_less_pearsons_r(seed):
+    first, second = noise(2, 1, 30, 1, seed=seed)
+    found = moving_decorrelation(first, second, torch.ones_like(first), 9, 0.0)[0, 15, 0]
+    expected = 1 - np.corrcoef(first[0, 11:20, 0], second[0, 11:20, 0])[0, 1]
+    assert found.item() == pytest.approx(expected, abs=1e-4)
