@@ -34,7 +34,7 @@ LOSSES: dict[str, dict[str, Any]] = {
     "default": {},
 }
 JUDGES = ("PESQ", "STOI", "ViSQOL", "DNSMOS", "SI-SDR")
-STEPS, EPOCHS, WAVEFORMS, UTTERANCES = 150, 2, 4, 12
+STEPS, EPOCHS, WAVEFORMS, UTTERANCES = 300, 2, 4, 12
 
 
 def optimised(noisy: list[Tensor], clean: list[Tensor], loss: tqa.PerceptualLoss) -> list[Tensor]:

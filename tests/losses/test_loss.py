@@ -64,7 +64,7 @@ def test_the_waveform_anchor_has_its_closed_form(target):
     found = tqa.PerceptualLoss(RATE, {}, spectrum_anchor=0, envelope_anchor=0, waveform_anchor=2)(
         target[0] + 0.01, target[0]
     )
-    assert found == near(2 * math.log1p(0.01**2 / 10 ** ((level_dbov - 30) / 10)), rel=0.01)
+    assert found == near(2 * math.log1p(0.01**2 / 10 ** (level_dbov / 10)), rel=0.01)
 
 
 def test_the_listening_quality_term_is_the_measures_excess_impairment(estimate, target):
@@ -113,7 +113,9 @@ def test_the_scale_of_the_data_does_not_matter(loss, estimate, target, scale):
     ],
 )
 def test_the_anchors_cost_what_the_measures_forgive(loss, target, drift):
-    assert (loss(drift(target), target) > 0.5).all()
+    terms = loss.analyze(drift(target), target).terms
+    forgiven = terms.pop("listening_quality")
+    assert (sum(terms.values()) > forgiven.clamp_min(0.05)).all(), (forgiven, terms)
 
 
 def test_half_a_second_is_judged(mixed, estimate, target):

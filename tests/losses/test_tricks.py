@@ -46,7 +46,7 @@ ADDITIONS = {
 }
 GAINS = {
     f"a gain of {gain}": (lambda noisy, gain=gain: gain * noisy)
-    for gain in (0.0, 0.001, 0.01, 0.1, 0.5, 2.0, 10.0)
+    for gain in (0.0, 0.001, 0.01, 0.1, 0.25, 0.5, 0.8, 1.25, 2.0, 10.0)
 }
 
 

@@ -77,7 +77,7 @@ class PerceptualLoss(ConstantModule):
         *,
         waveform_anchor: float = 0.3,
         spectrum_anchor: float = 2.0,
-        envelope_anchor: float = 10.0,
+        envelope_anchor: float = 18.0,
         checkpoints: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__()
@@ -114,11 +114,13 @@ class PerceptualLoss(ConstantModule):
         with full_precision(estimate.device):
             wanted = Padded(wanted.samples.detach(), wanted.lengths)
             level_dbov = self._level_dbov(wanted)
-            pair = _at_nominal_level(estimated, wanted, level_dbov.clamp_min(_SPEECH_DBOV))
-            values, unscored = self.anchors(*pair), {}
+            gain = 10 ** ((NOMINAL_LEVEL_DBOV - level_dbov.clamp_min(_SPEECH_DBOV)) / 20)
+            estimated, wanted = _scaled(estimated, gain), _scaled(wanted, gain)
+            (values, restoring), unscored = self.anchors(estimated, wanted), {}
+            estimated = _scaled(estimated, restoring)
             speech_share = smooth_step(level_dbov, _PAUSE_DBOV, _SPEECH_DBOV)
             for name, measure in self.measures.items():
-                excess = measure(*pair)
+                excess = measure(estimated, wanted)
                 values[name] = speech_share * torch.where(excess.isnan(), 0.0, excess)
                 unscored[name] = (excess.isnan() | (speech_share == 0)).reshape(batch_shape)
         terms = {
@@ -160,9 +162,8 @@ class PerceptualLoss(ConstantModule):
         return f"sample_rate={self.sample_rate}, weights={self.weights}, reduction={self.reduction!r}"
 
 
-def _at_nominal_level(estimate: Padded, target: Padded, level_dbov: Tensor) -> tuple[Padded, Padded]:
-    gain = 10 ** ((NOMINAL_LEVEL_DBOV - level_dbov) / 20).unsqueeze(-1)
-    return Padded(estimate.samples * gain, estimate.lengths), Padded(target.samples * gain, target.lengths)
+def _scaled(signal: Padded, gain: Tensor) -> Padded:
+    return Padded(signal.samples * gain.unsqueeze(-1), signal.lengths)
 
 
 def _checked_weights(measures: Mapping[str, float], **anchors: float) -> dict[str, float]:
