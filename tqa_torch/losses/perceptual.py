@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from tqa_torch.dsp.batch import Padded, remove_offset
 from tqa_torch.dsp.checks import CheckedPair, Lengths, PairRoles, check_pair, check_sample_rate
+from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.pooling import smooth_step
@@ -106,10 +107,20 @@ class PerceptualLoss(ConstantModule):
 
         `lengths` (...) counts the samples before the padding.
         """
-        return self.analyze(estimate, target, lengths).loss
+        return self._reduced(in_groups(lambda *group: self._of_items(*group).loss, estimate, target, lengths))
 
     def analyze(self, estimate: Tensor, target: Tensor, lengths: Lengths = None) -> LossDetails:
         """The loss with each of its terms, for logging."""
+        items = self._of_items(estimate, target, lengths)
+        terms = {name: self._reduced(term) for name, term in items.terms.items()}
+        return LossDetails(
+            loss=self._reduced(items.loss),
+            terms=terms,
+            unscored=items.unscored,
+            problem_code=items.problem_code,
+        )
+
+    def _of_items(self, estimate: Tensor, target: Tensor, lengths: Lengths) -> LossDetails:
         estimated, wanted, codes, batch_shape = self._checked(estimate, target, lengths)
         with full_precision(estimate.device):
             wanted = Padded(wanted.samples.detach(), wanted.lengths)
@@ -124,7 +135,7 @@ class PerceptualLoss(ConstantModule):
                 values[name] = speech_share * torch.where(excess.isnan(), 0.0, excess)
                 unscored[name] = (excess.isnan() | (speech_share == 0)).reshape(batch_shape)
         terms = {
-            name: self._reduced(weight * values[name] * (codes == 0), batch_shape)
+            name: (weight * values[name] * (codes == 0)).reshape(batch_shape)
             for name, weight in self.weights.items()
         }
         return LossDetails(
@@ -153,9 +164,9 @@ class PerceptualLoss(ConstantModule):
         )[0]
         return level_dbov + 20 * peak.log10()
 
-    def _reduced(self, values: Tensor, batch_shape: torch.Size) -> Tensor:
+    def _reduced(self, values: Tensor) -> Tensor:
         if self.reduction == "none":
-            return values.reshape(batch_shape)
+            return values
         return values.mean() if self.reduction == "mean" else values.sum()
 
     def extra_repr(self) -> str:

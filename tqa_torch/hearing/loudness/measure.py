@@ -7,6 +7,7 @@ from torch import Tensor
 
 from tqa_torch.dsp.batch import Padded, length_mask
 from tqa_torch.dsp.checks import Lengths, check_full_scale, check_sample_rate, check_signal
+from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.pooling import quantile, weighted_mean
@@ -65,7 +66,7 @@ class Loudness(ConstantModule):
 
     def forward(self, signal: Tensor, lengths: Lengths = None) -> Tensor:
         """The loudness, or NaN for an item that cannot be measured. (..., time) -> (...)."""
-        return self.analyze(signal, lengths).score
+        return in_groups(lambda *group: self.analyze(*group).score, signal, lengths)
 
     def analyze(self, signal: Tensor, lengths: Lengths = None) -> LoudnessDetails:
         """The loudness with its `problem`, its course over time and its pattern over Bark."""

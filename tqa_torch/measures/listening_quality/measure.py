@@ -9,6 +9,7 @@ from tqa_torch.alignment import FRAME_HOP_S, Alignment
 from tqa_torch.checkpoint import load_checkpoint
 from tqa_torch.dsp.batch import Padded
 from tqa_torch.dsp.checks import Lengths, check_full_scale, check_pair, check_sample_rate
+from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.problems import Problem, flag
 from tqa_torch.dsp.result import publish
@@ -83,6 +84,11 @@ class ListeningQuality(ConstantModule):
         Samples lie in [-1, 1], and the two signals may differ in length. `lengths` (...) counts the samples
         before the padding; it serves the reference too if that has the same shape and no `reference_lengths`.
         """
+        return in_groups(self._score, degraded, reference, lengths, reference_lengths)
+
+    def _score(
+        self, degraded: Tensor, reference: Tensor, lengths: Lengths, reference_lengths: Lengths
+    ) -> Tensor:
         _, judgement, problem_code, batch_shape = self._judge(degraded, reference, lengths, reference_lengths)
         return publish(judgement.score.flatten(), problem_code, batch_shape)
 

@@ -8,6 +8,7 @@ from torch import Tensor
 from tqa_torch.checkpoint import load_checkpoint
 from tqa_torch.dsp.batch import zero_padding
 from tqa_torch.dsp.checks import Lengths, check_full_scale, check_sample_rate, check_signal
+from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.pauses import FRAME_HOP_S
@@ -66,7 +67,7 @@ class NoiseClassQuality(ConstantModule):
 
     def forward(self, degraded: Tensor, lengths: Lengths = None) -> Tensor:
         """The MOS, or NaN for an item that cannot be scored (`analyze` says why). (..., time) -> (...)."""
-        return self.analyze(degraded, lengths).score
+        return in_groups(lambda *group: self.analyze(*group).score, degraded, lengths)
 
     def analyze(self, degraded: Tensor, lengths: Lengths = None) -> NoiseClassDetails:
         """The score with its `problem`, the noise's class and loudness, and the two indicators."""

@@ -10,6 +10,7 @@ from tqa_torch.alignment import Aligner, Alignment
 from tqa_torch.checkpoint import load_checkpoint
 from tqa_torch.dsp.batch import Padded, remove_offset
 from tqa_torch.dsp.checks import Lengths, check_full_scale, check_pair, check_sample_rate, check_signal
+from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.pauses import FRAME_HOP_S
@@ -91,6 +92,11 @@ class NoiseIntrusiveness(ConstantModule):
 
         With no `reference`, the pauses are found in the degraded signal.
         """
+        return in_groups(self._score, degraded, reference, lengths, reference_lengths)
+
+    def _score(
+        self, degraded: Tensor, reference: Tensor | None, lengths: Lengths, reference_lengths: Lengths
+    ) -> Tensor:
         heard = self._hear(degraded, reference, lengths, reference_lengths)
         with full_precision(degraded.device):
             rate = self._pooled_rate(heard, self._pursue(self._joined_noise(heard)))

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from tqa_torch.alignment import Alignment
 from tqa_torch.dsp.checks import Lengths, check_pair, check_sample_rate
+from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.problems import Problem, flag
 from tqa_torch.dsp.result import publish
@@ -51,7 +52,9 @@ class QABE(ConstantModule):
         Samples lie in [-1, 1], and the two signals may differ in length. `lengths` (...) counts the samples
         before the padding; it serves the reference too if that has the same shape and no `reference_lengths`.
         """
-        return self.analyze(degraded, reference, lengths, reference_lengths).score
+        return in_groups(
+            lambda *group: self.analyze(*group).score, degraded, reference, lengths, reference_lengths
+        )
 
     def analyze(
         self,
