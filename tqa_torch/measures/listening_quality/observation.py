@@ -56,12 +56,20 @@ class Observation(NamedTuple):
             "frequency_stretch",
             "repetition",
             "reverb",
-            *(n for n in self._fields if n.endswith("_loss")),
+            "peakiness_loss",
+            "periodicity_loss",
+            "steadiness_loss",
         )
         return self._replace(
             degraded_power=self.reference_power,
             **{name: torch.zeros_like(getattr(self, name)) for name in faults},
         )
+
+
+class _Harmonics(NamedTuple):
+    peakiness: Tensor
+    periodicity: Tensor
+    steadiness: Tensor
 
 
 class Observer(ConstantModule):
@@ -146,22 +154,21 @@ class Observer(ConstantModule):
             jump_s=jump_s,
             frequency_stretch=stretch,
             repetition=repetition,
-            peakiness=own[0],
-            peakiness_loss=own[0] - found[0],
-            periodicity=own[1],
-            periodicity_loss=own[1] - found[1],
-            steadiness=own[2],
-            steadiness_loss=own[2] - found[2],
+            peakiness=own.peakiness,
+            peakiness_loss=own.peakiness - found.peakiness,
+            periodicity=own.periodicity,
+            periodicity_loss=own.periodicity - found.periodicity,
+            steadiness=own.steadiness,
+            steadiness_loss=own.steadiness - found.steadiness,
             reverb=reverb,
         )
         return observation, audible & (valid.sum((1, 2)) >= _FEWEST_FRAMES)
 
-    def _harmonics(self, spectra: Tensor, active: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Peakiness, periodicity and steadiness."""
+    def _harmonics(self, spectra: Tensor, active: Tensor) -> _Harmonics:
         unheard = torch.zeros_like(active)
         peaks = peakiness(spectra, active, self.harmonic_groups) if self.harmonic_groups else unheard
         strength, steadiness = self.periodicity(spectra, active) if self.periodicity else (unheard, unheard)
-        return peaks, strength, steadiness
+        return _Harmonics(peaks, strength, steadiness)
 
     def _gain_to_nominal_level(self, reference: Padded) -> tuple[Tensor, Tensor]:
         level_dbov = padded_speech_level(*reference, self.rate).level_dbov
