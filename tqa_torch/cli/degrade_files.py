@@ -128,7 +128,7 @@ def _claim(output: Path, targets: list[Path], inputs: list[Path], record: bytes,
         if os.path.realpath(path) in read:
             raise CorpusError(f"the output would overwrite the input {path}. Name another folder")
     try:
-        is_repeat = record_path.is_file() and record_path.read_bytes() == record
+        is_repeat = record_path.is_file() and _any_release(record_path.read_bytes()) == _any_release(record)
         if existing and not (is_repeat or overwrite):
             raise CorpusError(
                 f"{existing[0]} exists, and was not made with these settings. "
@@ -140,6 +140,10 @@ def _claim(output: Path, targets: list[Path], inputs: list[Path], record: bytes,
             manifest_path.unlink(missing_ok=True)  # after a crash it would list a mix of old and new audio
     except OSError as error:
         raise CorpusError(f"the folder {output} cannot be written: {error.strerror}") from error
+
+
+def _any_release(record: bytes) -> bytes:
+    return re.sub(rb'"package_version": "[^"]*"', b"", record)
 
 
 def _reference(source: Source) -> tuple[Tensor, int]:

@@ -110,6 +110,9 @@ def score(
             others = map(Path, filter(None, [reference, *settings.checkpoints]))
             check_output(target, chain(others, inputs.input_files(manifest)), overwrite=overwrite)
         tell_notes([*manifest.notes, *inputs.unpaired_notes(manifest)])
+    if target and not overwrite:
+        settings, notes = score_output.settings_to_resume(target, measures, settings)
+        tell_notes(notes if team.rank == 0 else [])
 
     pipeline = make_pipeline(
         measures, settings, device, batch_memory, workers, indicators=indicators, team=team

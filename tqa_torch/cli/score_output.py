@@ -11,12 +11,30 @@ from tqa_torch.cli.score_summary import CorpusSummary
 from tqa_torch.cli.terminal import Status, printable, tell
 from tqa_torch.corpus import Manifest
 from tqa_torch.corpus.folders import seen_from, way_to
+from tqa_torch.corpus.journal import begun_method
 from tqa_torch.corpus.output import open_results
 from tqa_torch.corpus.ratings import read_conditions
+from tqa_torch.corpus.registry import Settings, shipped_checkpoints
 from tqa_torch.corpus.results import Layout, csv_bytes
+from tqa_torch.corpus.sidecar import journal_path
 
 if TYPE_CHECKING:
     from tqa_torch.corpus.pipeline import Pipeline
+
+
+def settings_to_resume(path: Path, measures: list[str], settings: Settings) -> tuple[Settings, list[str]]:
+    """With the checkpoints of an unfinished run where the defaults have changed since, and notes on that."""
+    from tqa_torch.corpus.measures import assign_checkpoints, describe_measure
+
+    kept = [
+        checkpoint
+        for name, checkpoint in shipped_checkpoints(begun_method(journal_path(path))).items()
+        if name in measures
+        and name not in assign_checkpoints(measures, settings)
+        and checkpoint != describe_measure(name, settings, None)["checkpoint"]
+    ]
+    notes = [f"{path} was begun with {name} and goes on with it; --overwrite starts anew" for name in kept]
+    return settings._replace(checkpoints=(*settings.checkpoints, *kept)), notes
 
 
 def write_file(

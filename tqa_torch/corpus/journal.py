@@ -35,6 +35,16 @@ def files_key(degraded: Path | None, reference: Path | None, problem: str | None
     return hashlib.blake2b(json.dumps([*states, problem]).encode(), digest_size=16).hexdigest()
 
 
+def begun_method(path: Path) -> dict[str, Any]:
+    """How the outcomes in a journal were scored; empty if there are none."""
+    try:
+        with path.open("rb") as file:
+            header = _parsed(file.readline())
+            return header if header.get("format") == FORMAT and _parsed(file.readline()) else {}
+    except OSError:
+        return {}
+
+
 class Journal:
     """Opens or starts the journal at `path`, and locks out other runs. Raises `CorpusError`, `OSError`.
 
@@ -116,7 +126,8 @@ class Journal:
             if {"key", "values", "problems"} <= (entry := _parsed(line)).keys():
                 self._offsets[entry["key"]], whole_bytes = position, position + len(line)
             position += len(line)
-        difference = first_difference(_parsed(first), header)
+        # A later release gives a named checkpoint the same scores, so it may go on.
+        difference = first_difference(_parsed(first) | {"package_version": __version__}, header)
         if difference and self._offsets and not overwrite:
             raise CorpusError(
                 f"{self.path} holds an unfinished run of another input or other settings: {difference}. "

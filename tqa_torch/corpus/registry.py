@@ -53,7 +53,9 @@ class Settings(NamedTuple):
         given = facts.get("settings", {})
         settings = cls(**{field: given[field] for field in cls._fields if field in given})
         raw = RawFormat(**given["raw"]) if settings.raw else None
-        return settings._replace(checkpoints=tuple(settings.checkpoints), raw=raw)
+        # By name, since a later release may have other defaults.
+        checkpoints = dict.fromkeys([*settings.checkpoints, *shipped_checkpoints(facts).values()])
+        return settings._replace(checkpoints=tuple(checkpoints), raw=raw)
 
     def as_facts(self) -> dict[str, Any]:
         return {
@@ -61,6 +63,15 @@ class Settings(NamedTuple):
             "checkpoints": list(self.checkpoints),
             "raw": self.raw and self.raw._asdict(),
         }
+
+
+def shipped_checkpoints(facts: Mapping[str, Any]) -> dict[str, str]:
+    """By measure, the checkpoint that results or a journal record, unless it is a file of the user's."""
+    return {
+        name: method["checkpoint"]
+        for name, method in facts.get("measures", {}).items()
+        if method.get("checkpoint") and "checkpoint_sha256" not in method
+    }
 
 
 def chosen_measures(options: list[str] | None) -> list[str]:
