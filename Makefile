@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+FLOORS ?= .cache/floors
+FLOOR_TESTS ?= tests/release tests/corpus tests/evaluation tests/qabe/test_kernel_ridge.py tests/report/test_pair.py \
+	tests/cli/test_commands.py tests/cli/test_score_inputs.py tests/losses/test_distributed.py tests/promises/test_device.py
 
-.PHONY: demo test lint bench fit
+.PHONY: demo test lint floors bench fit
 
 demo: $(VENV)/.installed
 	$(BIN)/tqa demo
@@ -14,6 +17,13 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The lowest versions that pyproject.toml allows. They have wheels for the lowest Python, so run it with that.
+floors:
+	$(PYTHON) -m venv $(FLOORS)
+	grep -oE '[a-z0-9]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/pip install --constraint $(FLOORS)/floors.txt --editable '.[train]' hypothesis pandas pytest scikit-learn
+	OMP_NUM_THREADS=1 $(FLOORS)/bin/pytest $(FLOOR_TESTS)
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/pip install --no-deps torch-pesq
