@@ -52,6 +52,15 @@ def test_intervals_cover_the_truth_95_times_in_100():
         assert 0.91 < np.mean(covered) < 0.985, name
 
 
+@pytest.mark.parametrize(("count", "margin"), [(12, 0.5), (40, 1.0), (150, 1.5)])
+def test_the_interval_of_rmse_star_covers_the_truth(count, margin):
+    truth = math.sqrt(2 * stats.norm.expect(lambda error: (error - margin) ** 2, lb=margin))
+    draws = np.random.default_rng(count).normal(size=(150, 2, count))
+    found = [agreement(x, 2 * x + noise, [margin] * count).rmse_star for x, noise in draws]
+    assert 0.92 < np.mean([low < truth < high for _, low, high in found]) < 0.995
+    assert all(low <= value <= high for value, low, high in found)
+
+
 def test_four_rows_have_correlations_but_no_mapping():
     comparison = compare({"a": [1, 2, 3, 4]}, [1, 3, 2, 4])
     assert comparison.per_file["a"].pearson_unmapped.value == pytest.approx(0.8)

@@ -55,3 +55,15 @@ def test_few_distinct_scores_map_to_their_mean_ratings(scores, expected):
 def test_mistakes_are_named(scores, message):
     with pytest.raises(ValueError, match=message):
         fit_monotone_cubic(scores, [1, 2, 3])
+
+
+def test_no_monotone_change_of_the_cubic_fits_better():
+    """The condition for a convex optimum, on enough tests to find a solver that stops short."""
+    for seed in range(300):
+        random = np.random.default_rng(seed)
+        scores = random.uniform(1, 5, random.integers(6, 60))
+        ratings = np.tanh(random.uniform(0.3, 3) * (scores - 3)) + random.normal(0, 0.2, len(scores))
+        mapped = fit_monotone_cubic(scores, ratings)(scores)
+        errors, flat_points = ratings - mapped, np.linspace(scores.min(), scores.max(), 11)
+        assert abs(errors @ mapped) < 1e-6
+        assert (errors @ (scores[:, None] - flat_points) ** 3).max() < 1e-6

@@ -57,7 +57,7 @@ def agreement(scores: ArrayLike, ratings: ArrayLike, ci95: ArrayLike | None = No
         errors = np.abs(ratings - mapped)
         pearson, rmse = _correlation(stats.pearsonr, mapped, ratings), _root_mean_square(errors)
         if margins is not None:
-            rmse_star = _root_mean_square(np.maximum(errors - margins, 0))
+            rmse_star = _root_mean_square_beyond(errors, margins, rmse.high)
     return Agreement(
         pearson_unmapped=_correlation(stats.pearsonr, scores, ratings),
         pearson=pearson,
@@ -87,3 +87,23 @@ def _root_mean_square(errors: np.ndarray) -> Estimate:
     total = float(np.square(errors).sum())
     divisors = freedom, stats.chi2.isf(_TAIL, freedom), stats.chi2.ppf(_TAIL, freedom)
     return Estimate(*(math.sqrt(total / divisor) for divisor in divisors))
+
+
+def _root_mean_square_beyond(errors: np.ndarray, margins: np.ndarray, highest_rmse: float) -> Estimate:
+    """RMSE*. Few errors pass their margins, so chi-squared with N - 4 degrees of freedom is far too narrow.
+
+    The sum of squares is taken as gamma-distributed with its observed variance. The upper end allows for one
+    more error as large as the largest, and is at least what normal errors at the RMSE's upper end would give.
+    """
+    shares = np.square(np.maximum(errors - margins, 0)) / (len(errors) - MAPPING_PARAMETERS)
+    total, variance, largest = shares.sum(), len(shares) * shares.var(ddof=1), shares.max()
+
+    def quantile(probability: float, mean: float, variance: float) -> float:
+        return stats.gamma.ppf(probability, mean**2 / variance, scale=variance / mean) if variance else mean
+
+    high = quantile(1 - _TAIL, total + largest, variance + largest**2)
+    if highest_rmse:
+        reach = margins / highest_rmse
+        beyond = 2 * ((1 + reach**2) * stats.norm.sf(reach) - reach * stats.norm.pdf(reach))
+        high = max(high, highest_rmse**2 * beyond.mean())
+    return Estimate(*map(math.sqrt, (total, quantile(_TAIL, total, variance), high)))

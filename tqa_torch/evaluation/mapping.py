@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 
 MAPPING_PARAMETERS = 4
 _FLAT_POINTS = np.linspace(0, 1, 501)
@@ -30,7 +30,10 @@ def fit_monotone_cubic(scores: ArrayLike, ratings: ArrayLike) -> Polynomial:
     squares = np.stack([_FLAT_POINTS**2, -_FLAT_POINTS, np.full_like(_FLAT_POINTS, 1 / 3)])
     shapes = direction * np.column_stack([squares, [0, 1 / 2, -1 / 3]])  # the integrals of those slopes
     basis, triangle = np.linalg.qr(centred_powers)
-    weights, _ = nnls(triangle @ shapes, basis.T @ centred_ratings)
+    # Not `nnls`, which stops short of the optimum in SciPy 1.15. The solver's tolerance is absolute.
+    aim = basis.T @ centred_ratings
+    size = np.linalg.norm(aim) or 1.0
+    weights = size * lsq_linear(triangle @ shapes, aim / size, (0, np.inf), method="bvls", tol=1e-14).x
 
     coefficients = shapes @ weights
     offset = ratings.mean() - powers.mean(0) @ coefficients

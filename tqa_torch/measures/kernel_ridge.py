@@ -158,7 +158,7 @@ class KernelRidge(ConstantModule):
 
 def _monotone_slopes(rows: Tensor, targets: Tensor, shares: Tensor) -> Tensor:
     """Least squares in which no slope opposes its feature's own correlation with the targets."""
-    from scipy.optimize import nnls
+    from scipy.optimize import lsq_linear  # `nnls` stops short of the optimum in SciPy 1.15
 
     centred = rows - shares @ rows
     spread = (shares @ centred.square()).sqrt().clamp_min(1e-12)
@@ -168,7 +168,7 @@ def _monotone_slopes(rows: Tensor, targets: Tensor, shares: Tensor) -> Tensor:
     system.diagonal().add_(_TREND_RIDGE)
     root = torch.linalg.cholesky(system)
     aim = torch.linalg.solve(root, covariance * units)
-    sizes, _ = nnls(root.T.cpu().numpy(), aim.cpu().numpy())
+    sizes = lsq_linear(root.T.cpu().numpy(), aim.cpu().numpy(), (0, math.inf), method="bvls", tol=1e-14).x
     return units * torch.from_numpy(sizes).to(units)
 
 
