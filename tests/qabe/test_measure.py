@@ -70,3 +70,11 @@ def test_a_damaged_file_is_refused(tmp_path, damage):
     (tmp_path / "bad.pt").write_bytes(damage(SHIPPED.read_bytes()))
     with pytest.raises(ValueError, match="damaged"):
         tqa.QABE(RATE, checkpoint=tmp_path / "bad.pt")
+
+
+def test_a_torch_that_could_run_a_checkpoint_opens_only_the_shipped_one(tmp_path, monkeypatch):
+    (tmp_path / "mine.pt").write_bytes(SHIPPED.read_bytes())
+    monkeypatch.setattr(torch, "__version__", type(torch.__version__)("2.9.1"))
+    assert tqa.QABE(16_000).checkpoint_name == "qabe-1"
+    with pytest.raises(ValueError, match=r"Upgrade to torch 2\.10"):
+        tqa.QABE(16_000, checkpoint=tmp_path / "mine.pt")

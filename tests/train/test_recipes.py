@@ -1,6 +1,7 @@
 import pytest
 import soundfile
 import torch
+from lightning.pytorch.accelerators import MPSAccelerator
 
 from tqa_torch import simulation as sim
 from train import bandwidth_extension, noise_reduction
@@ -106,3 +107,15 @@ def test_the_extender_keeps_the_lower_band_and_never_hears_the_upper():
 @pytest.mark.parametrize("build", [NoiseReducer, BandwidthExtender])
 def test_a_network_stays_on_its_device(build):
     assert build().to("meta")(torch.empty(2, 1_000, device="meta")).shape == (2, 1_000)
+
+
+def test_the_device_is_chosen_and_never_apples_mps(folders, monkeypatch):
+    monkeypatch.setattr(MPSAccelerator, "is_available", staticmethod(lambda: True))
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    words = ["--speech", str(folders / "speech"), "--output", str(folders / "run"), "--loss", "l1"]
+    run("bandwidth_extension", {}, [*words, "--epochs", "1", "--batch-size", "1"])
+    assert (folders / "run/last.ckpt").is_file()
+    with pytest.raises(SystemExit, match="device 'cuda:99' cannot be used"):
+        run("bandwidth_extension", {}, [*words, "--device", "cuda:99"])
+    monkeypatch.setattr(recipe, "usable_device", torch.device)
+    assert [recipe.device_options(name)["devices"] for name in ("cuda", "cuda:1")] == ["auto", [1]]

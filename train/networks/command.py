@@ -35,6 +35,7 @@ def run(task: str, perceptual: dict[str, Any], words: list[str] | None = None) -
     parser.add_argument("--batch-size", type=int, default=BATCH_SIZE, help="crops of 2 s, on each device")
     parser.add_argument("--workers", type=int, default=0, help="processes that read and mix")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--device", default="auto", help="cpu, cuda or cuda:1; auto takes every CUDA GPU")
     arguments = parser.parse_args(words)
     if min(arguments.epochs, arguments.batch_size) < 1 or min(arguments.seed, arguments.workers) < 0:
         parser.error("--epochs and --batch-size must be 1 or more, --seed and --workers 0 or more")
@@ -48,6 +49,7 @@ def run(task: str, perceptual: dict[str, Any], words: list[str] | None = None) -
             Recipe(task, arguments.loss, perceptual, arguments.epochs, arguments.seed),
             mixtures,
             arguments.output,
+            arguments.device,
         )
     except (CorpusError, ValueError) as error:
         raise SystemExit(f"error: {error}") from error

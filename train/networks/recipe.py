@@ -10,6 +10,7 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import CSVLogger
 from torch import Tensor
 
+from tqa_torch.corpus.devices import usable_device
 from train.networks.data import STEPS_PER_EPOCH, Mixtures
 from train.networks.models import BandwidthExtender, NoiseReducer
 from train.networks.objectives import Objective
@@ -63,7 +64,17 @@ class Recipe(lightning.LightningModule):
             )
 
 
-def train(recipe: Recipe, data: Mixtures, folder: Path, **trainer_options: Any) -> Recipe:
+def device_options(name: str) -> dict[str, Any]:
+    """The trainer's arguments for a device. "auto" takes every CUDA GPU, and never Apple's MPS."""
+    device = usable_device(name)
+    is_every_gpu = device.type == "cuda" and ":" not in name
+    chosen = "auto" if is_every_gpu or device.type == "cpu" else [device.index or 0]
+    return {"accelerator": device.type, "devices": chosen}
+
+
+def train(
+    recipe: Recipe, data: Mixtures, folder: Path, device: str = "auto", **trainer_options: Any
+) -> Recipe:
     """Go on from `last.ckpt` if the folder has one. It is rewritten after every epoch."""
     last = folder / "last.ckpt"
     options = {"max_epochs": recipe.hparams["epochs"], "enable_progress_bar": sys.stderr.isatty()}
@@ -73,7 +84,7 @@ def train(recipe: Recipe, data: Mixtures, folder: Path, **trainer_options: Any) 
         gradient_clip_val=_GRADIENT_NORM,
         reload_dataloaders_every_n_epochs=1,
         enable_model_summary=False,
-        **options | trainer_options,
+        **options | device_options(device) | trainer_options,
     )
-    trainer.fit(recipe, data, ckpt_path=last if last.exists() else None)
+    trainer.fit(recipe, data, ckpt_path=last if last.exists() else None, weights_only=True)
     return recipe

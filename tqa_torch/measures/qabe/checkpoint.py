@@ -1,4 +1,7 @@
-"""A fitted predictor as a file: tensors and plain values only, so that opening one runs no code."""
+"""A fitted predictor as a file: tensors and plain values only, so that opening one runs no code.
+
+That holds from torch 2.10 (CVE-2025-32434, CVE-2026-24747). An older one may open the shipped files only.
+"""
 
 import io
 import math
@@ -11,7 +14,7 @@ from typing import Any
 
 import torch
 
-from tqa_torch.checkpoint import check_format, find_checkpoint
+from tqa_torch.checkpoint import check_format, find_checkpoint, shipped_folder
 from tqa_torch.measures.kernel_ridge import KernelRidge
 from tqa_torch.measures.qabe.features import FEATURE_NAMES
 from tqa_torch.measures.qabe.predictor import Predictor
@@ -20,6 +23,7 @@ from tqa_torch.measures.qabe.trend import BOUNDS
 FORMAT = "tqa_torch.qabe"
 FORMAT_VERSION = 1
 DEFAULT_CHECKPOINT = "qabe-1"
+_SAFE_TORCH = "2.10"  # `torch.__version__` compares as a version, not as text
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,13 @@ def load_checkpoint(name_or_path: str | PathLike[str]) -> QABECheckpoint:
 
 
 def _read(path: Path) -> Any:
+    if (
+        torch.__version__ < _SAFE_TORCH and path.parent != shipped_folder()
+    ):  # pip can be told to ignore floors
+        raise ValueError(
+            f"{path} is not opened, as a checkpoint can run code in torch {torch.__version__}. "
+            f"Upgrade to torch {_SAFE_TORCH} or later"
+        )
     packed = io.BytesIO(path.read_bytes())
     try:
         with zipfile.ZipFile(packed) as archive:
