@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tqa_torch.corpus.one_pair import score as score
     from tqa_torch.dsp.problems import Problem as Problem
     from tqa_torch.enhancement import JointEnhancer as JointEnhancer
     from tqa_torch.enhancement import SpeechIntelligibilityIndex as SpeechIntelligibilityIndex
@@ -48,6 +49,7 @@ _HOMES = {
     "QABEDetails": "measures.qabe",
     "SottekHearingModel": "hearing.sottek",
     "SpeechIntelligibilityIndex": "enhancement",
+    "score": "corpus.one_pair",
 }
 __all__ = list(_HOMES)
 

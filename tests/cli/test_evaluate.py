@@ -1,8 +1,11 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from tqa_torch.corpus import read_results
 
 MUSHRA = [10, 35, 40, 70, 95]
 PEER = [1.1, 1.9, 1.7, 3.0, 4.2]
@@ -76,3 +79,85 @@ def test_mistakes_are_named(tqa, content, flags, message):
     finished = tqa(f"evaluate t.csv {flags}")
     assert (finished.status, finished.out) == (2, "")
     assert message in finished.err
+
+
+SYSTEMS = "condition,system_mean,reference_mean,scale,listening_quality\n" + "".join(
+    f"{name},{mean},95,MUSHRA,{score}\n"
+    for name, mean, scores in [
+        ("a", 20, (1, 3)),
+        ("b", 70, (4, 2, 3)),
+        ("c", 45, (3.5,)),
+        ("d", 90, (4, 4.5)),
+    ]
+    for score in scores
+)
+
+
+def test_a_systems_mean_is_compared_with_its_mean_score(tqa):
+    Path("t.csv").write_text(SYSTEMS.replace("b,70,95", "b,,", 2))
+    found = json.loads(tqa("evaluate t.csv --json").out)
+    figures = found["per_condition"]["listening_quality"]
+    assert (found["rating"], found["per_file"], found["files"]) == ("system_mean", {}, 8)
+    expected = np.corrcoef([2, 3, 3.5, 4.25], [20, 70, 45, 90])[0, 1]
+    assert figures["pearson_unmapped"]["value"] == pytest.approx(expected)
+    assert figures["spearman"] == {"value": pytest.approx(0.8), "low": None, "high": None}
+    # 25 points of MUSHRA are one step of MOS.
+    assert found["below_reference"]["conditions"]["b"] == {
+        "files": 3,
+        "listeners": 1.0,
+        "scores": {"listening_quality": 4.75 - 3},
+    }
+    assert re.search(r"\(span\) +2.80 +2.25", tqa("evaluate t.csv").out)
+
+
+@pytest.mark.parametrize(("count", "is_mapped"), [(2, False), (9, False), (10, True)])
+def test_few_systems_get_no_mapping(tqa, count, is_mapped):
+    rows = (f"s{n},{1 + n / 3},{n + n % 3}\n" for n in range(count))
+    Path("t.csv").write_text("condition,system_mean,visqol\n" + "".join(rows))
+    finished = tqa("evaluate t.csv")
+    assert (finished.status, "RMSE" in finished.out, "too few" in finished.err) == (
+        0,
+        is_mapped,
+        not is_mapped,
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("b,70", "b,71", "line 5: 'system_mean' of b is 70, but 71 on line 4"),
+        ("condition", "name", "needs a 'condition'"),
+        ("MUSHRA", "mos", "mixes the scales mos and mushra"),
+        ("c,45", "c,145", "runs from 0 to 100"),
+    ],
+)
+def test_mistakes_in_a_test_of_systems_are_named(tqa, old, new, message):
+    Path("t.csv").write_text(SYSTEMS.replace(old, new, 1))
+    finished = tqa("evaluate t.csv")
+    assert finished.status == 2
+    assert message in finished.err
+
+
+def test_a_distance_starts_from_the_references_own_score(tqa):
+    rows = [f"snr{snr}.wav,snr30.wav,{mos},4,c{snr}\n" for snr, mos in {0: 1.5, 10: 2, 30: 4}.items()]
+    Path("m.csv").write_text("degraded,reference,mos,reference_mos,condition\n" + "".join(rows))
+    tqa("score m.csv -m noise_intrusiveness -o r.csv")
+    scores = read_results("r.csv").scores("noise_intrusiveness")
+    for command in ("evaluate r.csv --json", "evaluate m.csv -m noise_intrusiveness --json"):
+        found = json.loads(tqa(command).out)["below_reference"]["conditions"]
+        assert [(name, part["listeners"]) for name, part in found.items()] == [
+            ("c30", 0),
+            ("c10", 2),
+            ("c0", 2.5),
+        ]
+        distances = [part["scores"]["noise_intrusiveness"] for part in found.values()]
+        assert distances == pytest.approx([scores[2] - score for score in scores[::-1]], abs=1e-3)
+
+
+def test_the_peers_figures_that_come_with_the_systems(tqa, data_dir):
+    published = {"stable_codec": 0.96, "vocos_encodec": 0.74, "masksr": 0.89, "advoc_vocoders": 0.29}
+    for test, expected in published.items():
+        text = (data_dir / "systems" / test / "manifest.csv").read_text()
+        Path("t.csv").write_text(text.replace("degraded", "file", 1))  # so that nothing is scored
+        figures = json.loads(tqa("evaluate t.csv --json").out)["per_condition"]
+        assert figures["pesq_wb"]["pearson_unmapped"]["value"] == pytest.approx(expected, abs=0.006)

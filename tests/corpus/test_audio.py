@@ -138,7 +138,29 @@ def test_a_header_that_was_never_finished_loses_no_sample(tmp_path, stated):
     content[4:8], content[40:44] = struct.pack("<I", min(stated + 36, 2**32 - 1)), struct.pack("<I", stated)
     path.write_bytes(content)
     np.testing.assert_allclose(read_audio(path)[0], TONE, atol=1e-4)
-    assert inspect_audio(path) == (8000, 1.0)
+    assert inspect_audio(path) == (8000, 1.0, 1)
+
+
+@pytest.mark.parametrize("riff_too", [False, True])
+@pytest.mark.parametrize("excess", [4, 7, 36, 44, 46, 2000])
+def test_a_header_that_counts_itself_is_told_from_a_cut(tmp_path, excess, riff_too):
+    path = write_pcm(tmp_path / "a.wav", TONE * 32767)
+    content = bytearray(path.read_bytes())
+    content[4:8] = struct.pack("<I", 16_036 + excess * riff_too)
+    content[40:44] = struct.pack("<I", 16_000 + excess)
+    path.write_bytes(content)
+    if excess <= 44:
+        np.testing.assert_allclose(read_audio(path)[0], TONE, atol=1e-4)
+    else:
+        with pytest.raises(AudioError, match=f"truncated: it holds 16000 of the {16_000 + excess} bytes"):
+            read_audio(path)
+
+
+@pytest.mark.parametrize("name", ["rf64.wav", "a.w64", "a.aiff", "a.au", "a.sph"])
+def test_other_headers_may_overstate_as_much(tmp_path, name):
+    soundfile.write(path := tmp_path / name, TONE, 8000, **CONTAINERS[name])
+    path.write_bytes(path.read_bytes()[:-44])
+    np.testing.assert_allclose(read_audio(path)[0], TONE[:-22], atol=1e-4)
 
 
 @pytest.mark.parametrize("trailer", [chunk(b"LIST", b"INFO" + b"x" * 99), b"TAG" + b"x" * 125, bytes(500)])

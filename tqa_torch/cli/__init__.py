@@ -14,7 +14,7 @@ from tqa_torch.cli.enhance import enhance
 from tqa_torch.cli.evaluate import evaluate
 from tqa_torch.cli.report import report
 from tqa_torch.cli.score import score
-from tqa_torch.cli.terminal import Status, tell
+from tqa_torch.cli.terminal import Status, tell, warnings_as_notes
 from tqa_torch.corpus.errors import CorpusError
 
 app = typer.Typer(
@@ -54,7 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack the letters of a name
     try:
-        app(arguments, prog_name="tqa")
+        with warnings_as_notes():
+            app(arguments, prog_name="tqa")
     except CorpusError as error:
         tell(f"error: {error}")
         sys.exit(Status.NOTHING_DONE)

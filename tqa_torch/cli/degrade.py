@@ -52,7 +52,7 @@ def degrade(
     channel: Annotated[
         int | None,
         typer.Option(
-            min=1, metavar="N", help="Take this channel (1 is left) of the speech. [default: the mean]"
+            min=1, metavar="N", help="Take this channel (1 is left) of the speech. [default: their mix]"
         ),
     ] = None,
     raw_rate: options.RawRateOption = None,

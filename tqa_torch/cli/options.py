@@ -86,7 +86,7 @@ ChannelOption = Annotated[
     typer.Option(
         min=1,
         metavar="N",
-        help="Take this channel (1 is left) of every file that has several. [default: their mean]",
+        help="Take this channel (1 is left) of every file that has several. [default: their mix]",
     ),
 ]
 RawRateOption = Annotated[

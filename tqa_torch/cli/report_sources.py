@@ -9,10 +9,13 @@ from tqa_torch.cli.inputs import check_references, input_files, unpaired_notes
 from tqa_torch.cli.runner import Tally, make_pipeline
 from tqa_torch.cli.terminal import Status, tell, tell_notes
 from tqa_torch.corpus import CorpusError, Manifest, Results
-from tqa_torch.corpus.decoding import Pair
+from tqa_torch.corpus.cells import column_key
+from tqa_torch.corpus.errors import warn
 from tqa_torch.corpus.measures import assign_checkpoints, describe_measure
-from tqa_torch.corpus.ratings import read_ratings
+from tqa_torch.corpus.pairs import read_pairs
+from tqa_torch.corpus.ratings import SYSTEM_MEAN, letter_case_notes, read_ratings
 from tqa_torch.corpus.registry import DEFAULT_MEASURE, Settings
+from tqa_torch.corpus.results import row_notes
 from tqa_torch.corpus.sidecar import first_difference
 from tqa_torch.corpus.stored import stored_measures
 from tqa_torch.report.pages import check_page_path, corpus_page, pair_page
@@ -29,6 +32,7 @@ class Scored(NamedTuple):
     problems: list[str]
     settings: Settings
     method: dict[str, Any]
+    notes: list[str]
 
 
 def check_output(path: Path, tables: Sequence[Manifest], settings: Settings, *, overwrite: bool) -> None:
@@ -41,9 +45,10 @@ def page_of_pair(table: Manifest, measures: list[str], settings: Settings) -> tu
     if table.problems:
         raise CorpusError(table.problems[0])
     columns = list(filter(table.has, ("degraded", "reference")))
-    reference = table.paths("reference")[0] if table.has("reference") else None
-    asked, measures = measures, explaining_measures(bool(reference), measures)
-    found = explain(Pair(table.paths("degraded")[0], reference), settings, measures)
+    pair = next(read_pairs(table))
+    asked, measures = measures, explaining_measures(bool(pair.reference), measures)
+    found = explain(pair, settings, measures)
+    tell_notes(found.cautions)
     problems = {name: score.problem for name, score in found.scores.items() if score.problem}
     for name, problem in problems.items():
         tell(f"no {name}: {problem}")
@@ -73,7 +78,8 @@ def page_of_corpus(
     methods, notes, names = [], [], system_names([table.source for table in tables])
     for table, name in zip(tables, names, strict=True):
         tell_notes([*table.notes, *unpaired_notes(table)])
-        scores, problems, used, method = _scored(table, measures, settings, device)
+        scores, problems, used, method, remarks = _scored(table, measures, settings, device)
+        notes += [f"{name}{', ' * bool(name)}{remark}" for remark in remarks]
         column = rating if rating and table.has(rating) else None
         rows += rows_of(table, scores, problems, used, system=name, rating=column)
         methods.append(method)
@@ -81,7 +87,12 @@ def page_of_corpus(
             change := first_difference(methods[0], method)
         ):
             notes.append(f"{name} was not scored as {names[0]} was, so the two may not compare: {change}.")
+    if rating and column_key(rating) == SYSTEM_MEAN:
+        notes.append(f"'{rating}' rates no single file, so only the figures per condition hold.")
     tell_notes(notes)
+    spellings = letter_case_notes((row.condition for row in rows), "condition")
+    warn(spellings)  # unless one table has both, in which case it has been told
+    notes += spellings
     title = (
         " and ".join([", ".join(names[:-1]), names[-1]]) if tables[1:] else tables[0].source.resolve().name
     )
@@ -103,10 +114,11 @@ def _scored(table: Manifest, measures: list[str], settings: Settings, device: st
     if all(map(table.has, measures)) and not is_given:
         method = {name: table.facts.get("measures", {}).get(name, {}) for name in measures}
         scores = {name: read_ratings(table, name).means for name in measures}  # without a sheet's totals
-        return Scored({**scores}, results.problems(), results.settings, method)
+        return Scored({**scores}, results.problems(), results.settings, method, results.notes())
     check_references(table, measures, _REFERENCE_ADVICE)
     settings = settings if is_given else narrowed(results.settings, measures)
     pipeline = make_pipeline(measures, settings, device, None, None)
     tally = Tally(pipeline, table)
     problems = [outcome.problem for _, outcome in tally.outcomes()]
-    return Scored({**tally.scores}, problems, settings, pipeline.scorer.method["measures"])
+    notes = row_notes(tally.notes, len(table))
+    return Scored({**tally.scores}, problems, settings, pipeline.scorer.method["measures"], notes)

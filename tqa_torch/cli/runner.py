@@ -10,12 +10,10 @@ from tqa_torch.corpus import Manifest
 from tqa_torch.corpus.distributed import Team
 from tqa_torch.corpus.journal import Journal
 from tqa_torch.corpus.registry import MEASURES, Settings
-from tqa_torch.corpus.results import Outcome
+from tqa_torch.corpus.results import ROWS_SHOWN, Outcome, row_notes
 
 if TYPE_CHECKING:
     from tqa_torch.corpus.pipeline import Pipeline
-
-ROWS_SHOWN = 5
 
 
 def make_pipeline(
@@ -27,6 +25,7 @@ def make_pipeline(
     *,
     indicators: bool = False,
     team: Team | None = None,
+    quiet: bool = False,
 ) -> "Pipeline":
     """A setting that cannot work is refused here, before any recording is read."""
     from tqa_torch.corpus.devices import keep_freed_memory, usable_device
@@ -41,17 +40,21 @@ def make_pipeline(
     tell_notes(
         f"--{key.replace('_', '-')} has no effect on {', '.join(measures)}"
         for key in sorted(idle)
-        if getattr(settings, key) is not None and not team.rank
+        if getattr(settings, key) is not None and not (team.rank or quiet)
     )
     return Pipeline(scorer, memory_gb=memory_gb, workers=workers, team=team)
 
 
 class Tally:
-    """Runs a pipeline over a manifest, and keeps no more than the `scores` and the first problems."""
+    """Runs a pipeline over a manifest, and keeps no more than the `scores`, the first problems and `notes`.
+
+    Each note has the numbers of its rows, counted from 1.
+    """
 
     def __init__(self, pipeline: "Pipeline", manifest: Manifest) -> None:
         self._pipeline, self._manifest = pipeline, manifest
         self.scores = {name: array("d") for name in pipeline.scorer.names}
+        self.notes: dict[str, list[int]] = {}
         self._failed, self._first_problems = 0, dict[int, str]()
 
     def outcomes(
@@ -61,6 +64,8 @@ class Tally:
             for row, outcome in enumerate(self._pipeline.outcomes(self._manifest, journal, progress.update)):
                 for name, column in self.scores.items():
                     column.append(float(outcome.values.get(name, math.nan)))
+                for note in outcome.notes:
+                    self.notes.setdefault(note, []).append(row + 1)
                 self._failed += bool(outcome.problems)
                 if outcome.problems and self._failed <= ROWS_SHOWN:
                     self._first_problems[row] = outcome.problem
@@ -72,8 +77,9 @@ class Tally:
             return Status.NOTHING_DONE
         return Status.SOME_FAILED if self._failed else Status.ALL_SCORED
 
-    def tell_failures(self) -> None:
+    def tell_findings(self) -> None:
         rows = len(self._manifest)
+        tell_notes(row_notes(self.notes, rows))
         for row, problem in self._first_problems.items():
             tell(f"row {row + 1}: {problem}" if rows > 1 else f"not scored: {problem}")
         if self._failed > ROWS_SHOWN:

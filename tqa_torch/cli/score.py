@@ -91,6 +91,7 @@ def score(
     from tqa_torch.cli.score_summary import CorpusSummary, means_below, rows_below
     from tqa_torch.corpus.distributed import Team
     from tqa_torch.corpus.output import check_output
+    from tqa_torch.corpus.pairs import read_pairs
     from tqa_torch.corpus.ratings import read_conditions
     from tqa_torch.corpus.results import Layout
 
@@ -106,6 +107,7 @@ def score(
         advice = "Add a 'reference' column, or name one file with -r" if has_columns else "Name it with -r"
         inputs.check_references(manifest, measures, advice)
         conditions = read_conditions(manifest)
+        read_pairs(manifest)  # a time that is no number is named before anything is written
         if target:
             others = map(Path, filter(None, [reference, *settings.checkpoints]))
             check_output(target, chain(others, inputs.input_files(manifest)), overwrite=overwrite)
@@ -132,7 +134,7 @@ def score(
         else:
             score_output.print_lines(layout, tally)
 
-    tally.tell_failures()
+    tally.tell_findings()
     summary = CorpusSummary(tally.scores, conditions)
     if len(manifest) > 1 and tally.status != Status.NOTHING_DONE:
         summary.print(sys.stdout if target else sys.stderr)

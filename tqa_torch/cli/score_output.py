@@ -63,7 +63,9 @@ def write_file(
                 results.journal.remove()
                 tell(f"no row could be scored, so {path} stays as it was")
                 return
-            results.finish({"summary": CorpusSummary(tally.scores, conditions).as_facts()})
+            results.finish(
+                {"summary": CorpusSummary(tally.scores, conditions).as_facts(), "notes": tally.notes}
+            )
     except KeyboardInterrupt:
         tell("interrupted; the same command resumes")
         raise typer.Exit(int(Status.INTERRUPTED)) from None

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
-from tqa_torch.cli.runner import ROWS_SHOWN
 from tqa_torch.cli.terminal import print_table, tell
 from tqa_torch.corpus import Manifest
-from tqa_torch.corpus.results import SCORE_DECIMALS, format_score
+from tqa_torch.corpus.pairs import row_names
+from tqa_torch.corpus.results import ROWS_SHOWN, SCORE_DECIMALS, format_score
 from tqa_torch.corpus.summary import Summary, mean_interval, summarize
 
 _CONDITIONS_SHOWN = 100
@@ -62,7 +62,7 @@ def rows_below(manifest: Manifest, scores: Mapping[str, Sequence[float]], limit:
     """Whether any score is below the limit, of which the lowest are told."""
     if limit is None:
         return False
-    files = manifest.texts("degraded")
+    files = row_names(manifest)
     return _tell_below(
         [(name, *row) for name in scores for row in zip(files, scores[name], strict=True)], limit
     )

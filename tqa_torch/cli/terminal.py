@@ -2,13 +2,18 @@
 
 import sys
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
+
+from tqa_torch.corpus.errors import CorpusWarning
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
+_WARNINGS_SHOWN = 20
 _DIRECTION_OVERRIDES = frozenset({"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"})
 
 
@@ -39,6 +44,29 @@ def tell(message: str) -> None:
 def tell_notes(notes: Iterable[str]) -> None:
     for note in notes:
         tell(f"note: {note}")
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Tell each `CorpusWarning` once, and of very many only the first."""
+    told: set[str] = set()
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, CorpusWarning):
+            show_other(message, category, *where, **more)
+        elif str(message) not in told:
+            told.add(str(message))
+            tell_notes([str(message)] * (len(told) <= _WARNINGS_SHOWN))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CorpusWarning)
+        warnings.showwarning = show
+        try:
+            yield
+        finally:
+            if len(told) > _WARNINGS_SHOWN:
+                tell(f"and {len(told) - _WARNINGS_SHOWN} more notes")
 
 
 def progress_bar(total: int, unit: str = "file", *, hidden: bool = False) -> "tqdm":

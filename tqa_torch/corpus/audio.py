@@ -1,14 +1,15 @@
-"""Recordings in any format that libsndfile reads. Decoders and torch load only when a file is opened."""
+"""Recordings, through libsndfile or else FFmpeg. Decoders and torch load only when a file is opened."""
 
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
-from tqa_torch.corpus.containers import SIGNATURES, check_container
-from tqa_torch.corpus.errors import AudioError
+from tqa_torch.corpus.containers import SIGNATURES, check_container, check_gsm
+from tqa_torch.corpus.errors import AudioError, warn
+from tqa_torch.corpus.media import Media, opened_media
 from tqa_torch.corpus.streams import Damage, Patch, PatchedFile, read_at
 
 if TYPE_CHECKING:
@@ -16,15 +17,16 @@ if TYPE_CHECKING:
     from soundfile import SoundFile
     from torch import Tensor
 
-_SUFFIXES = "aif aifc aiff au caf flac mp3 nist oga ogg opus rf64 snd sph w64 wav wave"
-_RAW_SUFFIXES = "8k 16k 32k 48k al alaw pcm raw sln sw ul ulaw"
-# These do not decode, but a row with a reason is better than a recording passed over in silence.
-_UNSUPPORTED_SUFFIXES = "aac amr m4a webm wma"
-_HEADED, _RAW, _UNSUPPORTED = (
-    frozenset(f".{suffix}" for suffix in suffixes.split())
-    for suffixes in (_SUFFIXES, _RAW_SUFFIXES, _UNSUPPORTED_SUFFIXES)
+_SUFFIXES = (
+    "aif aifc aiff au caf flac mp3 nist oga ogg opus rf64 snd sph w64 wav wave "
+    "3g2 3ga 3gp 3gpp aac ac3 amr ape awb m4a m4b mka mkv mov mp4 spx weba webm wma wv"
 )
-AUDIO_SUFFIXES = _HEADED | _RAW | _UNSUPPORTED
+_RAW_SUFFIXES = "8k 16k 32k 48k al alaw pcm raw sln sw ul ulaw"
+_HEADED, _RAW = (
+    frozenset(f".{suffix}" for suffix in suffixes.split()) for suffixes in (_SUFFIXES, _RAW_SUFFIXES)
+)
+_GSM, _G722 = ".gsm", ".g722"  # these have no header either, but one rate and one coding
+AUDIO_SUFFIXES = _HEADED | _RAW | {_GSM, _G722}
 
 # By ffmpeg's names: libsndfile's subtype and byte order.
 RAW_ENCODINGS = {
@@ -37,9 +39,12 @@ RAW_ENCODINGS = {
     "alaw": ("ALAW", "FILE"),
     "mulaw": ("ULAW", "FILE"),
 }
+LONGEST_IN_PARTS_S = 6 * 3_600
 PLAUSIBLE_RATES = range(1_000, 1_536_001)
+_PLAYLIST_OPENINGS = (b"#extm3u", b"[playlist]", b"ffconcat")  # for the message; none is ever followed
 _UNKNOWN_FRAMES = 2**62
-_BLOCK_FRAMES = 1 << 20
+_BLOCK_SAMPLES = 1 << 21
+_MOST_KEPT_SAMPLES = 1 << 28  # of all channels; a larger file is decoded again for each step of its mix
 
 
 class RawFormat(NamedTuple):
@@ -53,15 +58,21 @@ class RawFormat(NamedTuple):
 class AudioInfo(NamedTuple):
     sample_rate: int
     duration_s: float
+    channels: int
 
 
-def inspect_audio(
-    path: str | os.PathLike[str], *, channel: int | None = None, raw: RawFormat | None = None
-) -> AudioInfo:
-    """Rate and duration, without decoding if the header states them. Raises `AudioError`."""
-    with _opened(Path(path), channel, raw) as sound:
-        frames = sound.frames if sound.frames < _UNKNOWN_FRAMES else sum(map(len, _blocks(sound)))
-        return AudioInfo(sound.samplerate, frames / sound.samplerate)
+class Recording(NamedTuple):
+    """Mono samples (time,). Each of the `notes` is the rest of a sentence about the file."""
+
+    samples: "Tensor"
+    sample_rate: int
+    notes: tuple[str, ...] = ()
+
+
+def inspect_audio(path: str | os.PathLike[str], *, raw: RawFormat | None = None) -> AudioInfo:
+    """Rate, duration and channels, without decoding if the header states them. Raises `AudioError`."""
+    with _opened(Path(path), raw) as sound:
+        return AudioInfo(sound.sample_rate, sound.duration_s(), sound.channels)
 
 
 def read_audio(
@@ -69,49 +80,111 @@ def read_audio(
 ) -> tuple["Tensor", int]:
     """Mono float32 samples (time,) with full scale at 1.0, and their rate. Raises `AudioError`.
 
-    Several channels are averaged, unless `channel` picks one, counted from 1. A mono file is taken as it is.
-    `raw` describes a file that has neither a header nor the extension of a format with one.
+    Several channels are averaged, unless `channel` picks one, counted from 1. Empty ones are left out and
+    inverted ones turned, and where they differ a `CorpusWarning` says what was done. `raw` describes a file
+    that has neither a header nor the extension of a format with one.
     """
+    samples, sample_rate, notes = read_recording(Path(path), channel=channel, raw=raw)
+    warn(f"{path} {note}" for note in notes)
+    return samples, sample_rate
+
+
+def read_recording(
+    path: Path, *, channel: int | None = None, raw: RawFormat | None = None, limit_s: float | None = None
+) -> Recording:
+    """As `read_audio`, but the caller tells the notes. By default it may last as long as a measure takes."""
     import numpy as np
     import torch
 
-    def mono(block: "ndarray") -> "ndarray":
-        if block.shape[1] == 1:
-            return block[:, 0]
-        return block[:, channel - 1].copy() if channel else sum(block.T[1:], block.T[0]) / block.shape[1]
+    from tqa_torch.corpus.channels import mix_down
+    from tqa_torch.dsp.checks import MAX_DURATION_S
 
-    with _opened(Path(path), channel, raw) as sound:
-        parts = list(map(mono, _blocks(sound)))
-        return torch.from_numpy(parts[0] if len(parts) == 1 else np.concatenate(parts)), sound.samplerate
+    limit_s = limit_s or MAX_DURATION_S
+
+    def again() -> Iterator["ndarray"]:
+        with _opened(path, raw) as sound:
+            yield from _blocks(sound, limit_s)
+
+    with _opened(path, raw) as sound:
+        _check_duration(sound.stated_s() or 0, limit_s, "lasts")
+        kept, size = [], 0
+        for block in _blocks(sound, limit_s):
+            kept.append(block if channel is None else _picked(block, channel))
+            if kept[0].shape[1] > 1 and (size := size + block.size) > _MOST_KEPT_SAMPLES:
+                break
+        if kept[0].shape[1] == 1:
+            mono, notes = (kept[0] if len(kept) == 1 else np.concatenate(kept))[:, 0], list[str]()
+        else:
+            mono, notes = mix_down(again if size > _MOST_KEPT_SAMPLES else lambda: kept)
+        return Recording(torch.from_numpy(mono), sound.sample_rate, (*sound.notes, *notes))
 
 
-def _blocks(sound: "SoundFile") -> Iterator["ndarray"]:
-    """The samples (time, channels) in parts, so that many channels or an unknown length cost no memory."""
-    # Or soundfile would seek after each read, which fails in a streamed FLAC file and upsets an MP3 decoder.
-    sound.seekable = lambda: False
-    done = 0
-    while done < sound.frames:
-        block = sound.read(min(_BLOCK_FRAMES, sound.frames - done), dtype="float32", always_2d=True)
-        if not len(block):
-            break
-        done += len(block)
-        _check_duration(done, sound.samplerate, "lasts at least")
-        yield block
+class _Sound:
+    """A file that libsndfile reads, with the methods of `Media`."""
+
+    def __init__(self, file: "SoundFile") -> None:
+        self._file, self.sample_rate, self.channels = file, file.samplerate, file.channels
+        self.notes: list[str] = []
+
+    def stated_s(self) -> float | None:
+        return self._file.frames / self.sample_rate if self._file.frames < _UNKNOWN_FRAMES else None
+
+    def duration_s(self) -> float:
+        return self.stated_s() or sum(map(len, self.blocks())) / self.sample_rate
+
+    def blocks(self) -> Iterator["ndarray"]:
+        file, done = self._file, 0
+        # Or soundfile would seek after each read, which fails in streamed FLAC and upsets an MP3 decoder.
+        file.seekable = lambda: False
+        while done < file.frames:
+            size = min(_BLOCK_SAMPLES // self.channels, file.frames - done)
+            if not len(block := file.read(size, dtype="float32", always_2d=True)):
+                break
+            done += len(block)
+            yield block
+        # The length of an MP3 file may be the decoder's guess; its frames have been counted instead.
+        if done < file.frames < _UNKNOWN_FRAMES and file.format != "MP3":
+            raise Damage(
+                f"is truncated or damaged: it holds {done} of the {file.frames} samples that it states"
+            )
+
+
+def _blocks(sound: _Sound | Media, limit_s: float) -> Iterator["ndarray"]:
+    """The samples (time, channels) in parts of like size, so that an unknown length costs no memory."""
+    import numpy as np
+
+    waiting, size, done = [], 0, 0
+    for block in sound.blocks():
+        waiting.append(block)
+        size, done = size + block.size, done + len(block)
+        _check_duration(done / sound.sample_rate, limit_s, "lasts at least")
+        if size >= _BLOCK_SAMPLES // 2:
+            yield np.concatenate(waiting)
+            waiting, size = [], 0
     if not done:
         raise Damage("holds no samples")
-    # The length of an MP3 file may be the decoder's guess; its frames have been counted instead.
-    if done < sound.frames < _UNKNOWN_FRAMES and sound.format != "MP3":
-        raise Damage(f"is truncated or damaged: it holds {done} of the {sound.frames} samples that it states")
+    if waiting:
+        yield np.concatenate(waiting)
+
+
+def _picked(block: "ndarray", channel: int) -> "ndarray":
+    """A mono file is taken as it is."""
+    count = block.shape[1]
+    if channel < 1 or 1 < count < channel:
+        raise Damage(f"has no channel {channel}: it has {count}, counted from 1")
+    return block[:, [min(channel, count) - 1]]
 
 
 @contextmanager
-def _opened(path: Path, channel: int | None, raw: RawFormat | None) -> Iterator["SoundFile"]:
+def _opened(path: Path, raw: RawFormat | None) -> Iterator[_Sound | Media]:
     import soundfile
 
     try:
         _check_file(path)
-        with path.open("rb") as file, soundfile.SoundFile(**_source(path, file, raw)) as sound:
-            _check_header(path, sound, channel)
+        with ExitStack() as stack:
+            sound = _open(path, stack.enter_context(path.open("rb")), raw, stack)
+            if sound.sample_rate not in PLAUSIBLE_RATES:
+                raise Damage(f"states a sample rate of {sound.sample_rate} Hz, which cannot be right")
             yield sound
     except Damage as error:
         raise AudioError(path, str(error)) from None
@@ -127,6 +200,30 @@ def _opened(path: Path, channel: int | None, raw: RawFormat | None) -> Iterator[
         raise AudioError(path, "is too large for the memory") from error
 
 
+def _open(path: Path, file: BinaryIO, raw: RawFormat | None, stack: ExitStack) -> _Sound | Media:
+    import soundfile
+
+    size, suffix = os.fstat(file.fileno()).st_size, path.suffix.lower()
+    if not size:
+        raise Damage("is empty")
+    if read_at(file, 0, 64).lstrip(b"\xef\xbb\xbf \r\n").lower().startswith(_PLAYLIST_OPENINGS):
+        raise Damage(
+            "is a playlist, and what a playlist names is never opened. Name the recordings themselves"
+        )
+    is_g722 = suffix == _G722 and read_at(file, 0, 4) not in SIGNATURES
+    if is_g722 and (media := stack.enter_context(opened_media(PatchedFile(file, size, Patch()), "g722"))):
+        return media
+    try:
+        sound = stack.enter_context(soundfile.SoundFile(**_source(path, file, size, raw)))
+    except soundfile.LibsndfileError:
+        if media := stack.enter_context(opened_media(PatchedFile(file, size, Patch()))):
+            return media
+        raise
+    if sound.format == "RAW" and suffix in _HEADED:  # libsndfile takes any .au file for µ-law
+        raise Damage("is damaged or in no audio format that can be read: it has no header")
+    return _Sound(sound)
+
+
 def _check_file(path: Path) -> None:
     if os.path.isfile(path):
         return
@@ -139,15 +236,16 @@ def _check_file(path: Path) -> None:
     raise Damage("was not found")
 
 
-def _source(path: Path, file: BinaryIO, raw: RawFormat | None) -> dict[str, Any]:
+def _source(path: Path, file: BinaryIO, size: int, raw: RawFormat | None) -> dict[str, Any]:
     """The arguments that open the file with soundfile."""
-    size, suffix = os.fstat(file.fileno()).st_size, path.suffix.lower()
-    if not size:
-        raise Damage("is empty")
+    suffix = path.suffix.lower()
     # As bytes, since soundfile cannot encode a name that is not valid in the locale.
     name = str(path) if os.name == "nt" else os.fsencode(path)
     # Not left to the decoder, which takes a first sample of -1 for the start of an MP3 frame.
-    if suffix not in _HEADED | _UNSUPPORTED and read_at(file, 0, 4) not in SIGNATURES:
+    if suffix not in _HEADED and read_at(file, 0, 4) not in SIGNATURES:
+        if suffix == _GSM:
+            check_gsm(file, size)
+            return {"file": name, "format": "RAW", "subtype": "GSM610", "samplerate": 8000, "channels": 1}
         if raw:
             subtype, endian = RAW_ENCODINGS[raw.encoding]
             layout = {"samplerate": raw.sample_rate, "channels": raw.channels, "endian": endian}
@@ -159,24 +257,10 @@ def _source(path: Path, file: BinaryIO, raw: RawFormat | None) -> dict[str, Any]
     return {"file": PatchedFile(file, size, patch or Patch()) if patch or suffix == ".raw" else name}
 
 
-def _check_header(path: Path, sound: "SoundFile", channel: int | None) -> None:
-    if sound.format == "RAW" and path.suffix.lower() in _HEADED:  # libsndfile takes any .au file for µ-law
-        raise Damage("is damaged or in no audio format that can be read: it has no header")
-    if sound.samplerate not in PLAUSIBLE_RATES:
-        raise Damage(f"states a sample rate of {sound.samplerate} Hz, which cannot be right")
-    if sound.frames == 0:
-        raise Damage("holds no samples")
-    if sound.frames < _UNKNOWN_FRAMES:
-        _check_duration(sound.frames, sound.samplerate, "lasts")
-    if channel is not None and (channel < 1 or 1 < sound.channels < channel):
-        raise Damage(f"has no channel {channel}: it has {sound.channels}, counted from 1")
-
-
-def _check_duration(frames: int, sample_rate: int, verb: str) -> None:
-    from tqa_torch.dsp.checks import MAX_DURATION_S
-
-    if frames > MAX_DURATION_S * sample_rate:
+def _check_duration(duration_s: float, limit_s: float, verb: str) -> None:
+    if duration_s > limit_s:
+        advice = ", or list them with 'start' and 'end' in a manifest" * (limit_s < LONGEST_IN_PARTS_S)
         raise Damage(
-            f"{verb} {frames / sample_rate / 60:.1f} minutes, over the limit of {MAX_DURATION_S // 60}; "
-            "split it into shorter parts"
+            f"{verb} {duration_s / 60:.1f} minutes, over the limit of {limit_s / 60:g}; "
+            f"split it into shorter parts{advice}"
         )

@@ -18,6 +18,9 @@ _STREAMED_WITHIN = 0x1_0100
 _TRAILERS = (b"ID3", b"TAG", b"APETAGEX")
 _CHUNK_NAME = re.compile(rb"[A-Za-z0-9_][ -~]{3}")
 _SLACK_BYTES = 16
+# Some writers count the header, or part of it, among the samples. As a cut it would be under 6 ms.
+_OVERSTATED_BYTES = 44
+_GSM_FRAME_BYTES, _GSM_SIGNATURE = 33, 0xD  # in the first four bits of each frame (RFC 3551, 4.5.8)
 
 
 class _Layout(NamedTuple):
@@ -62,9 +65,17 @@ def check_container(file: BinaryIO, file_size: int) -> Patch | None:
     return None
 
 
+def check_gsm(file: BinaryIO, file_size: int) -> None:
+    """libsndfile would decode any bytes at all."""
+    if any(byte >> 4 != _GSM_SIGNATURE for byte in read_at(file, 0, file_size)[::_GSM_FRAME_BYTES]):
+        raise Damage("is damaged, or holds no frames of GSM 06.10")
+    if file_size % _GSM_FRAME_BYTES:
+        raise Damage("is truncated: it ends within a GSM frame")
+
+
 def _check_size(stated: int, present: int) -> None:
     is_streamed = any(abs(stated - size) <= _STREAMED_WITHIN for size in _STREAMED_SIZES)
-    if stated > present + 1 and not is_streamed:  # some writers count a pad byte that they leave out
+    if stated > present + _OVERSTATED_BYTES and not is_streamed:
         raise Damage(f"is truncated: it holds {max(present, 0)} of the {stated} bytes that it states")
 
 
@@ -95,7 +106,8 @@ def _check_chunks(file: BinaryIO, file_size: int, signature: bytes) -> Patch | N
         size_format, size_at = "<Q", _RF64_DATA_SIZE_AT
         (stated,) = struct.unpack(size_format, read_at(file, size_at, 8))
     present = file_size - start
-    _check_size(stated, present)
+    if stated not in (file_size, file_size - 8):  # the size of the whole, under a longer header
+        _check_size(stated, present)
     if (
         name == b"SSND"
         or layout.size_counts_header

@@ -1,5 +1,8 @@
 """Faults in what the user gave. Each message names the cause, so that it can be shown as it is."""
 
+import warnings
+from collections.abc import Iterable
+
 
 class CorpusError(ValueError):
     """A file, folder or setting that cannot be used."""
@@ -18,3 +21,13 @@ class AudioError(CorpusError):
 
 class ManifestError(CorpusError):
     """A table that cannot be read, or not in one way only."""
+
+
+class CorpusWarning(UserWarning):
+    """What had to be assumed or left out. The commands print it as a note."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    """In the name of whoever called the function that calls this."""
+    for note in notes:
+        warnings.warn(note, CorpusWarning, stacklevel=3)

@@ -6,8 +6,15 @@ from collections import defaultdict
 from pathlib import Path
 
 from tqa_torch.corpus.audio import AUDIO_SUFFIXES
-from tqa_torch.corpus.errors import CorpusError
+from tqa_torch.corpus.errors import CorpusError, warn
 from tqa_torch.corpus.manifest import Manifest
+
+# What lies beside recordings and is surely none. Any other file that is passed over is named.
+_OTHER_TYPES = (
+    "csv htm html jpg journal json jsonl lab log md parquet pdf png py scp textgrid tsv txt xlsx yaml"
+)
+_OTHER_SUFFIXES = frozenset(f".{suffix}" for suffix in _OTHER_TYPES.split())
+_PASSED_OVER_SHOWN = 10
 
 
 def pair_recordings(degraded: Path, reference: Path | None, root: Path) -> Manifest:
@@ -46,7 +53,7 @@ def find_recordings(folder: Path, skip: Path | None = None) -> list[Path]:
         raise CorpusError(f"{error.filename} cannot be listed: {error.strerror}") from error
 
     skipped = {os.path.realpath(skip)} if skip else set()
-    found = []
+    found, passed_over = list[Path](), list[Path]()
     for parent, subfolders, files in os.walk(folder, onerror=refuse, followlinks=True):
         # A link may lead back up.
         above = {os.path.realpath(path) for path in (Path(parent), *Path(parent).parents)}
@@ -55,15 +62,24 @@ def find_recordings(folder: Path, skip: Path | None = None) -> list[Path]:
             for name in subfolders
             if not name.startswith(".") and os.path.realpath(Path(parent, name)) not in skipped | above
         ]
-        found += [
-            Path(parent, name).relative_to(folder)
-            for name in files
-            if not name.startswith(".") and Path(name).suffix.lower() in AUDIO_SUFFIXES
-        ]
+        for name in (Path(parent, name).relative_to(folder) for name in files if not name.startswith(".")):
+            if name.suffix.lower() not in _OTHER_SUFFIXES:
+                (found if name.suffix.lower() in AUDIO_SUFFIXES else passed_over).append(name)
+    if passed_over:
+        warn([_passed_over_note(folder, sorted(passed_over))])
     if not found:
         advice = f". For a Kaldi folder, name {folder / 'wav.scp'}" if (folder / "wav.scp").exists() else ""
         raise CorpusError(f"{folder} holds no audio files, such as .wav or .flac{advice}")
     return sorted(found)
+
+
+def _passed_over_note(folder: Path, names: list[Path]) -> str:
+    """One of each extension comes first, so that no kind hides behind another."""
+    examples = list({name.suffix: name for name in reversed(names)}.values())
+    shown = list(dict.fromkeys([*examples, *names]))[: max(_PASSED_OVER_SHOWN, len(examples))]
+    more = f" and {len(names) - len(shown)} more" * (len(names) > len(shown))
+    listed = ", ".join(name.as_posix() for name in sorted(shown))
+    return f"passed over in {folder}, for want of an audio extension: {listed}{more}"
 
 
 def seen_from(root: Path, folder: Path) -> Path:

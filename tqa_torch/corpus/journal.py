@@ -12,6 +12,7 @@ from typing import Any
 
 from tqa_torch import __version__
 from tqa_torch.corpus.errors import CorpusError
+from tqa_torch.corpus.pairs import Pair
 from tqa_torch.corpus.results import Outcome
 from tqa_torch.corpus.sidecar import first_difference
 
@@ -21,8 +22,11 @@ _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 _SYNC_INTERVAL_S = 2.0  # a kill loses nothing that was written, and a power cut this much
 
 
-def files_key(degraded: Path | None, reference: Path | None, problem: str | None) -> str:
-    """What an outcome is filed under: rows may then move, and a file that changes is scored again."""
+def files_key(pair: Pair, *, is_mixed: bool = False) -> str:
+    """What an outcome is filed under: rows may then move, and a file that changes is scored again.
+
+    Release 0.1.0 cut no parts and took the plain mean of channels, so only those rows have new keys.
+    """
 
     def state(path: Path) -> tuple[str, int, int] | None:
         try:
@@ -31,8 +35,11 @@ def files_key(degraded: Path | None, reference: Path | None, problem: str | None
             return None
         return os.path.abspath(path), status.st_size, status.st_mtime_ns
 
-    states = [state(path) if path else "" for path in (degraded, reference)]
-    return hashlib.blake2b(json.dumps([*states, problem]).encode(), digest_size=16).hexdigest()
+    states = [state(path) if path else "" for path in (pair.degraded, pair.reference)]
+    treatment = [pair.part, pair.degraded_part] * (pair.is_cut or is_mixed)
+    return hashlib.blake2b(
+        json.dumps([*states, pair.problem, *treatment]).encode(), digest_size=16
+    ).hexdigest()
 
 
 def begun_method(path: Path) -> dict[str, Any]:
@@ -79,11 +86,12 @@ class Journal:
             return None
         self._reader.seek(self._offsets[key])
         entry = json.loads(self._reader.readline())
-        return Outcome(entry["values"], tuple(entry["problems"]))
+        return Outcome(entry["values"], tuple(entry["problems"]), notes=tuple(entry.get("notes", ())))
 
     def record(self, outcomes: Mapping[str, Outcome]) -> None:
         self._append(
             {"key": key, "values": outcome.values, "problems": outcome.problems}
+            | ({"notes": outcome.notes} if outcome.notes else {})
             for key, outcome in outcomes.items()
             if outcome.is_final
         )

@@ -58,11 +58,7 @@ class Manifest:
 
     def numbers(self, column: str) -> list[float]:
         """The values of a column, NaN where one is missing."""
-        if self.overlong_lines:
-            raise ManifestError(
-                f"{self.source}, line {self.overlong_lines[0]} has more cells than the header, so its "
-                f"'{column}' is in doubt. Put quotation marks around a cell that holds the delimiter"
-            )
+        self.check_in_place(column)
         values = []
         for line, cell in zip(self.lines, self.texts(column), strict=True):
             try:
@@ -73,6 +69,14 @@ class Manifest:
                     "Write it like 3.5, or leave the cell empty"
                 ) from error
         return values
+
+    def check_in_place(self, column: str) -> None:
+        """Raise if a row's values may have slipped into other columns."""
+        if self.overlong_lines:
+            raise ManifestError(
+                f"{self.source}, line {self.overlong_lines[0]} has more cells than the header, so its "
+                f"'{column}' is in doubt. Put quotation marks around a cell that holds the delimiter"
+            )
 
     def paths(self, column: str) -> list[Path | None]:
         """The files that a column names, None where the cell is empty. They need not exist."""
@@ -99,10 +103,10 @@ def read_manifest(
     path: str | os.PathLike[str],
     *,
     root: Path | None = None,
-    required: str = "degraded",
+    required: str | Sequence[str] = "degraded",
     sheet: str | None = None,
 ) -> Manifest:
-    """Read a manifest or a results file that has the column `required`. Raises `ManifestError`.
+    """Read a manifest or results with the column `required`, or one of several. Raises `ManifestError`.
 
     Relative paths start from `root`. By default that is the file's folder, or for a results file the
     folder that its facts record; if no recording is there but some are under the working folder, it is that.
@@ -111,7 +115,7 @@ def read_manifest(
     is_begun = os.path.exists(journal_path(path)) and not os.path.exists(path)  # Parquet appears when whole
     if is_unfinished(facts := read_facts(path)) or is_begun:
         raise ManifestError(f"{path} is unfinished. Run the same tqa score command again, which resumes it")
-    table = read_table(path, required, STANDARD_COLUMNS, sheet)
+    table = read_table(path, [required] if isinstance(required, str) else required, STANDARD_COLUMNS, sheet)
     facts = facts or read_facts(path, table.facts)
     if not table.rows:
         raise ManifestError(f"{path} has a header but no rows")

@@ -2,18 +2,22 @@
 
 import math
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from functools import lru_cache
+from itertools import chain, islice, starmap
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from tqa_torch.corpus.audio import inspect_audio
+from tqa_torch.corpus.audio import AudioInfo, inspect_audio
 from tqa_torch.corpus.batching import Item, batch_memory_gb, plan_batches
-from tqa_torch.corpus.decoding import Decoded, Pair, ahead, decode
+from tqa_torch.corpus.decoding import Decoded, Decoder, ahead, decode
 from tqa_torch.corpus.devices import default_memory_gb, fatal_memory_gb
 from tqa_torch.corpus.distributed import Team
 from tqa_torch.corpus.errors import AudioError
 from tqa_torch.corpus.journal import Journal, files_key
 from tqa_torch.corpus.manifest import Manifest
+from tqa_torch.corpus.pairs import Pair, has_parts, read_pairs
 from tqa_torch.corpus.registry import MEASURES
 from tqa_torch.corpus.results import Outcome
 from tqa_torch.corpus.scoring import Scorer
@@ -49,6 +53,7 @@ class Pipeline:
         team: Team | None = None,
     ) -> None:
         self.scorer, self.team = scorer, team or Team()
+        self._cutter = Decoder(scorer.settings, scorer.device)
         self.memory_gb = memory_gb or default_memory_gb(scorer.device)
         self.workers = min(_MOST_WORKERS, max(1, (os.cpu_count() or 1) // 2)) if workers is None else workers
 
@@ -63,7 +68,7 @@ class Pipeline:
         keys: dict[int, str] = {}
 
         def batches() -> Iterator[Batch]:
-            for window in _chunks(self._survey(manifest), WINDOW_ROWS):
+            for window in self._windows(manifest):
                 pairs = {}
                 for item, pair, key in window:
                     if journal and (known := journal.outcome(key)):
@@ -90,43 +95,65 @@ class Pipeline:
     def score_batches(self, batches: Iterable[Batch]) -> Iterator[dict[int, Outcome]]:
         most_gb = max(fatal_memory_gb(self.scorer.device), self.memory_gb)
 
-        def decode_batch(batch: Batch) -> dict[int, Decoded]:
+        def decode_whole_files(batch: Batch) -> tuple[Batch, dict[int, Decoded]]:
             if batch.memory_gb > most_gb:  # or every resumed run would die at the same row
                 reason = (
                     f"scoring may take {batch.memory_gb:.1f} GB, and there are {most_gb:.1f}; split the "
                     f"recording, or try it with --batch-memory {math.ceil(batch.memory_gb)}"
                 )
-                return dict.fromkeys(batch.pairs, Decoded(None, None, (reason,)))
-            return decode(batch.pairs, self.scorer.settings)
+                return batch, dict.fromkeys(batch.pairs, Decoded(None, None, (reason,)))
+            whole = {row: pair for row, pair in batch.pairs.items() if not pair.is_cut}
+            return batch, decode(whole, self.scorer.settings)
 
-        for decoded in ahead(decode_batch, batches, self.workers, depth=self.workers):
-            yield self.scorer.score(decoded)
+        # Parts are not cut ahead, so that few long recordings are in memory at a time.
+        for batch, decoded in ahead(decode_whole_files, batches, self.workers, depth=self.workers):
+            yield self.scorer.score(
+                {row: decoded.get(row) or self._cutter(pair) for row, pair in batch.pairs.items()}
+            )
+
+    def _windows(self, manifest: Manifest) -> Iterator[list[_Surveyed]]:
+        """The rows that are batched together. All parts of a pair of files are, wherever they stand."""
+        if not has_parts(manifest):
+            yield from _chunks(self._survey(manifest), WINDOW_ROWS)
+            return
+        whole: list[_Surveyed] = []
+        parts: dict[Path | None, dict[Path | None, list[_Surveyed]]] = defaultdict(lambda: defaultdict(list))
+        for entry in self._survey(manifest):
+            (parts[entry.pair.reference][entry.pair.degraded] if entry.pair.is_cut else whole).append(entry)
+        yield from _chunks(whole, WINDOW_ROWS)
+        for copies in parts.values():
+            yield from copies.values()
 
     def _survey(self, manifest: Manifest) -> Iterator[_Surveyed]:
-        def survey(rows: list[tuple[int, Pair]]) -> list[_Surveyed]:
-            return [
-                _Surveyed(self._item(row, pair), pair, files_key(pair.degraded, pair.reference, pair.problem))
-                for row, pair in rows
-            ]
+        @lru_cache(WINDOW_ROWS)
+        def header(path: Path) -> AudioInfo | None:
+            try:
+                return inspect_audio(path, raw=self.scorer.settings.raw)
+            except AudioError:
+                return None  # decoding gives the reason
 
-        tasks = _chunks(enumerate(self._pairs(manifest)), _ROWS_PER_TASK)
-        return chain.from_iterable(ahead(survey, tasks, self.workers, depth=WINDOW_ROWS // _ROWS_PER_TASK))
+        def survey(row: int, pair: Pair) -> _Surveyed:
+            headers = [found for path in (pair.degraded, pair.reference) if path and (found := header(path))]
+            duration_s = max((found.duration_s for found in headers), default=_UNREADABLE_S)
+            if part := pair.degraded_part or pair.part:
+                duration_s = max(0, min(part.end_s, duration_s) - part.start_s)
+            key = files_key(pair, is_mixed=any(found.channels > 1 for found in headers))
+            return _Surveyed(Item(tuple(found.sample_rate for found in headers), duration_s, row), pair, key)
+
+        tasks, depth = (
+            _chunks(enumerate(self._pairs(manifest)), _ROWS_PER_TASK),
+            WINDOW_ROWS // _ROWS_PER_TASK,
+        )
+        return chain.from_iterable(
+            ahead(lambda rows: list(starmap(survey, rows)), tasks, self.workers, depth)
+        )
 
     def _pairs(self, manifest: Manifest) -> Iterator[Pair]:
+        """Without a reference that neither a measure needs, nor the search for a part."""
         is_used = any(MEASURES[name].reference != "unused" for name in self.scorer.names)
-        references = manifest.iter_paths("reference") if is_used and manifest.has("reference") else iter(())
-        for row, degraded in enumerate(manifest.iter_paths("degraded")):
-            yield Pair(degraded, next(references, None), manifest.problems.get(row) if is_used else None)
-
-    def _item(self, row: int, pair: Pair) -> Item:
-        settings, headers = self.scorer.settings, []
-        for path in filter(None, (pair.degraded, pair.reference)):
-            try:
-                headers.append(inspect_audio(path, channel=settings.channel, raw=settings.raw))
-            except AudioError:
-                continue  # decoding gives the reason
-        duration_s = max((header.duration_s for header in headers), default=_UNREADABLE_S)
-        return Item(tuple(header.sample_rate for header in headers), duration_s, row)
+        for pair in read_pairs(manifest):
+            is_needed = is_used or (pair.part and not pair.degraded_part)
+            yield pair if is_needed else pair._replace(reference=None, problem=None)
 
 
 def _chunks(elements: Iterable[Element], size: int) -> Iterator[list[Element]]:

@@ -11,14 +11,19 @@ from tqa_torch.corpus.manifest import TEXT_COLUMNS, Manifest
 
 PROBLEM_COLUMN = "problem"
 SCORE_DECIMALS = 4
+ROWS_SHOWN = 5
 
 
 class Outcome(NamedTuple):
-    """A row's `values` by column, and why some are missing. If it `is_final`, a retry changes nothing."""
+    """A row's `values` by column, and why some are missing. If it `is_final`, a retry changes nothing.
+
+    `notes` say what the user should know of values that are there. They name no file, so rows share them.
+    """
 
     values: dict[str, float | str]
     problems: tuple[str, ...] = ()
     is_final: bool = True
+    notes: tuple[str, ...] = ()
 
     @property
     def problem(self) -> str:
@@ -30,6 +35,7 @@ def joined(parts: Sequence[Outcome]) -> Outcome:
         {column: value for part in parts for column, value in part.values.items()},
         tuple(dict.fromkeys(problem for part in parts for problem in part.problems)),
         all(part.is_final for part in parts),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
     )
 
 
@@ -60,6 +66,20 @@ class Layout:
             for position, name in enumerate(self._manifest.columns)
         )
         return [*kept, *self._added.values(), str]
+
+
+def row_notes(notes: Mapping[str, Sequence[int]], rows: int) -> list[str]:
+    """Each note after the numbers of its first rows, unless there is only one of `rows` in all.
+
+    >>> row_notes({"loud": range(1, 9), "late": [4]}, 9)
+    ['rows 1, 2, 3, 4, 5 and 3 more: loud', 'row 4: late']
+    """
+
+    def listed(numbers: Sequence[int]) -> str:
+        more = f" and {len(numbers) - ROWS_SHOWN} more" * (len(numbers) > ROWS_SHOWN)
+        return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:ROWS_SHOWN]))}{more}: "
+
+    return [listed(numbers) * (rows > 1) + note for note, numbers in notes.items()]
 
 
 def indicator_column(measure: str, indicator: str) -> str:

@@ -9,7 +9,8 @@ from typing import Any
 import torch
 
 from tqa_torch.alignment import Aligner
-from tqa_torch.corpus.decoding import Decoded, Recording, scoring_rate
+from tqa_torch.corpus.audio import Recording
+from tqa_torch.corpus.decoding import Decoded, scoring_rate
 from tqa_torch.corpus.devices import is_out_of_memory
 from tqa_torch.corpus.measures import assign_checkpoints, build_measure, describe_measure
 from tqa_torch.corpus.registry import MEASURES, Settings
@@ -18,6 +19,7 @@ from tqa_torch.dsp.batch import Padded, pad_signals
 from tqa_torch.dsp.checks import MIN_SAMPLE_RATE
 from tqa_torch.dsp.resampling import Resampler
 
+NOT_FOUND_NOTE = "the reference was not found in the degraded recording; check that the two belong together"
 _MODULES_KEPT = 32  # a corpus may have any number of rates
 _DITHER_SPAN = 4 / 32_768
 
@@ -60,7 +62,7 @@ class Scorer:
         groups: dict[tuple[tuple[str, ...], tuple[int, ...]], dict[int, Recordings]] = defaultdict(dict)
         for row, decoded in batch.items():
             names, problems = self._fit_measures(decoded)
-            outcomes[row] = Outcome({}, problems, is_final=not problems)
+            outcomes[row] = Outcome({}, problems, is_final=not problems, notes=decoded.notes)
             if names:
                 recordings = tuple(filter(None, (decoded.degraded, decoded.reference)))
                 groups[names, tuple(part.sample_rate for part in recordings)][row] = recordings
@@ -131,6 +133,8 @@ class Scorer:
 
     def _values(self, name: str, details: Any) -> dict[str, list[Any]]:
         values = {"problem": details.problem, name: details.score.tolist()}
+        if (is_found := getattr(details, "reference_found", None)) is not None:
+            values["reference_found"] = is_found.tolist()
         if self.indicators:
             values |= {label: getattr(details, label) for label in MEASURES[name].labels}
             values |= {indicator_column(name, key): part.tolist() for key, part in details.indicators.items()}
@@ -141,9 +145,10 @@ class Scorer:
         for cells in zip(*found.values(), strict=True):
             values = dict(zip(found, cells, strict=True))
             problem, score = values.pop("problem"), values.pop(name)
+            notes = () if values.pop("reference_found", True) else (NOT_FOUND_NOTE,)
             if math.isfinite(score):
                 shown = {key: cell for key, value in values.items() if (cell := _rounded(value)) is not None}
-                outcomes.append(Outcome({name: round(score, SCORE_DECIMALS), **shown}))
+                outcomes.append(Outcome({name: round(score, SCORE_DECIMALS), **shown}, notes=notes))
             else:
                 outcomes.append(Outcome({}, (problem or "the score is not finite",)))
         return outcomes
@@ -158,7 +163,7 @@ class Scorer:
             column: str if column in MEASURES[name].labels else float
             for name, found in self._analyze([(silence, silence)], self.names).items()
             for column in found
-            if column != "problem"
+            if column not in ("problem", "reference_found")
         }
 
 

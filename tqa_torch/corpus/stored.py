@@ -8,7 +8,7 @@ from typing import Any
 from tqa_torch.corpus.errors import ManifestError
 from tqa_torch.corpus.manifest import Manifest, read_manifest
 from tqa_torch.corpus.registry import MEASURES, Settings
-from tqa_torch.corpus.results import PROBLEM_COLUMN, indicator_column
+from tqa_torch.corpus.results import PROBLEM_COLUMN, indicator_column, row_notes
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,10 @@ class Results:
     def problems(self) -> list[str]:
         """Why each row lacks a score, or "" if it has all."""
         return self.table.texts(PROBLEM_COLUMN) if self.table.has(PROBLEM_COLUMN) else [""] * len(self.table)
+
+    def notes(self) -> list[str]:
+        """What the run said of rows that it scored, such as how their channels were mixed."""
+        return row_notes(self.facts.get("notes", {}), len(self.table))
 
     def indicators(self, measure: str) -> dict[str, list[float]]:
         """Those that `--indicators` added, by name."""

@@ -28,7 +28,7 @@ class Patch(NamedTuple):
 
 
 class PatchedFile:
-    """A view of a file with a `Patch`, with the methods that soundfile needs. The file stays as it is."""
+    """A view of a file with a `Patch`, with the methods that the decoders need. The file stays as it is."""
 
     def __init__(self, file: BinaryIO, file_size: int, patch: Patch) -> None:
         self._file, self._position = file, 0

@@ -1,7 +1,7 @@
 """Tables as spreadsheets and programs save them: finds the format, the delimiter and the header."""
 
 import csv
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,19 +29,25 @@ class Table(NamedTuple):
 
 
 class _Wanted(NamedTuple):
-    """The header is the row that names the column `required`, and most of those `expected`."""
+    """The header is the row that names one of the columns `required`, and most of those `expected`."""
 
-    required: str
+    required: Sequence[str]
     expected: Collection[str]
 
     def fit(self, cells: Iterable[str]) -> tuple[int, int] | None:
         keys = set(map(column_key, cells))
-        return (len(keys.intersection(self.expected)), len(keys - {""})) if self.required in keys else None
+        known = keys.intersection([*self.required, *self.expected])
+        return None if keys.isdisjoint(self.required) else (len(known), len(keys - {""}))
+
+    def __str__(self) -> str:
+        return " or ".join(f"'{name}'" for name in self.required)
 
 
-def read_table(path: Path, required: str, expected: Collection[str], sheet: str | None = None) -> Table:
+def read_table(
+    path: Path, required: Sequence[str], expected: Collection[str], sheet: str | None = None
+) -> Table:
     """Delimited text, a workbook, JSON Lines or Parquet, told apart by content. Raises `ManifestError`."""
-    content, wanted = read_bytes(path), _Wanted(column_key(required), expected)
+    content, wanted = read_bytes(path), _Wanted(list(map(column_key, required)), expected)
     if content.startswith(_OLD_OFFICE_SIGNATURE):
         raise ManifestError(f"{path} is an .xls workbook or has a password. Save the sheet as CSV or .xlsx")
     if content.startswith(_ZIP_SIGNATURE):
@@ -69,7 +75,7 @@ def _table(title: list[str], rows: Iterable[tuple[int, list[str]]]) -> Table:
 
 def _from_records(path: Path, rows: NumberedRows, wanted: _Wanted) -> Table:
     if not wanted.fit(header := rows[0][1]):
-        raise ManifestError(f"{path} has no column named '{wanted.required}'; it has: {', '.join(header)}")
+        raise ManifestError(f"{path} has no column named {wanted}; it has: {', '.join(header)}")
     return _table([], rows)
 
 
@@ -83,13 +89,12 @@ def _from_workbook(path: Path, wanted: _Wanted, sheet: str | None) -> Table:
             starts[name] = max(fits, key=fits.__getitem__)
     if not starts:
         raise ManifestError(
-            f"{path} has no header with a column named '{wanted.required}' in the first "
+            f"{path} has no header with a column named {wanted} in the first "
             f"{_HEADER_WITHIN_LINES} rows of: {', '.join(sheets)}"
         )
     if len(starts) > 1:
         raise ManifestError(
-            f"{path} has a column '{wanted.required}' on several sheets: {', '.join(starts)}. "
-            "Choose one with --sheet"
+            f"{path} has a column {wanted} on several sheets: {', '.join(starts)}. Choose one with --sheet"
         )
     ((name, start),) = starts.items()
     check_formulas(path, name, sheets[name][start:])
@@ -108,7 +113,7 @@ def _find_header(path: Path, lines: list[str], wanted: _Wanted) -> tuple[int, st
         return max(fits, key=fits.__getitem__)
     number, line = next((number, line.strip()) for number, line in enumerate(lines, 1) if line.strip())
     raise ManifestError(
-        f"{path} has no header with a column named '{wanted.required}'; line {number} is: {line[:200]}. "
+        f"{path} has no header with a column named {wanted}; line {number} is: {line[:200]}. "
         "Name the columns, with commas, semicolons or tabs between them"
     )
 

@@ -34,21 +34,8 @@ def compare(
     A measure with no score at all is dropped. Files whose condition is "" count per file only.
     """
     ratings = np.asarray(ratings, dtype=float)
-    given = {name: np.asarray(values, dtype=float) for name, values in scores.items()}
-    columns = {name: values for name, values in given.items() if np.isfinite(values).any()}
-    notes = [f"{name} holds no values, so it is not compared" for name in given if name not in columns]
-    used = np.logical_and.reduce(np.isfinite([ratings, *columns.values()]))
-    gaps = [
-        f"{name} is missing in {missing}"
-        for name, values in [("the rating", ratings), *columns.items()]
-        if (missing := np.count_nonzero(~np.isfinite(values)))
-    ]
-    if gaps:
-        notes.append(f"{np.count_nonzero(~used)} of {len(used)} rows are left out for all: {', '.join(gaps)}")
-    if not columns or used.sum() < MIN_CORRELATED:
-        shortage = f"a comparison needs at least {MIN_CORRELATED} rows with a rating and scores"
-        raise ValueError("; ".join([shortage, *notes]))
-    ratings, columns = ratings[used], {name: values[used] for name, values in columns.items()}
+    columns, used, notes = complete_rows(scores, ratings, least=MIN_CORRELATED)
+    ratings = ratings[used]
     if is_constant(ratings):
         raise ValueError(f"every rating is {ratings[0]:g}, so there is nothing to agree with")
 
@@ -57,7 +44,7 @@ def compare(
         notes.append(f"no RMSE*: the rating's confidence interval is missing in {missing} of the rows")
         margins = None
     per_file = {name: agreement(values, ratings, margins) for name, values in columns.items()}
-    notes += _cautions(columns, per_file) + _too_few(len(ratings), "files")
+    notes += score_cautions(columns, per_file) + _too_few(len(ratings), "files")
 
     count, per_condition = 0, {}
     if conditions is not None:
@@ -69,6 +56,27 @@ def compare(
         if count >= MIN_CORRELATED:
             per_condition = _per_condition(columns, ratings, margins, list(labels))
     return Comparison(len(ratings), len(used) - len(ratings), per_file, count, per_condition, notes)
+
+
+def complete_rows(
+    scores: Mapping[str, ArrayLike], ratings: np.ndarray, *, least: int
+) -> tuple[dict[str, np.ndarray], np.ndarray, list[str]]:
+    """The scores in the rows that lack nothing, the mask of those rows, and notes on the others."""
+    given = {name: np.asarray(values, dtype=float) for name, values in scores.items()}
+    columns = {name: values for name, values in given.items() if np.isfinite(values).any()}
+    notes = [f"{name} holds no values, so it is not compared" for name in given if name not in columns]
+    used = np.logical_and.reduce(np.isfinite([ratings, *columns.values()]))
+    gaps = [
+        f"{name} is missing in {missing}"
+        for name, values in [("the rating", ratings), *columns.items()]
+        if (missing := np.count_nonzero(~np.isfinite(values)))
+    ]
+    if gaps:
+        notes.append(f"{np.count_nonzero(~used)} of {len(used)} rows are left out for all: {', '.join(gaps)}")
+    if not columns or used.sum() < least:
+        shortage = f"a comparison needs at least {least} rows with a rating and scores"
+        raise ValueError("; ".join([shortage, *notes]))
+    return {name: values[used] for name, values in columns.items()}, used, notes
 
 
 def condition_means(values: ArrayLike, conditions: Sequence[str]) -> np.ndarray:
@@ -94,7 +102,7 @@ def _per_condition(
     }
 
 
-def _cautions(columns: Mapping[str, np.ndarray], per_file: Mapping[str, Agreement]) -> list[str]:
+def score_cautions(columns: Mapping[str, np.ndarray], per_file: Mapping[str, Agreement]) -> list[str]:
     notes = []
     for name, values in columns.items():
         if is_constant(values):

@@ -9,9 +9,11 @@ from torch import Tensor
 
 from tqa_torch.alignment import FRAME_HOP_S, Aligner
 from tqa_torch.corpus import CorpusError
-from tqa_torch.corpus.decoding import Pair, read_pair
+from tqa_torch.corpus.decoding import Decoder
 from tqa_torch.corpus.measures import build_measures
+from tqa_torch.corpus.pairs import Pair
 from tqa_torch.corpus.registry import MEASURES, Settings
+from tqa_torch.corpus.scoring import NOT_FOUND_NOTE
 from tqa_torch.dsp.pooling import moving_mean
 from tqa_torch.hearing.loudness import Loudness
 from tqa_torch.measures.listening_quality import ListeningQualityDetails
@@ -38,7 +40,7 @@ class Explanation(NamedTuple):
     """`causes` is None with no listening quality to explain, and else shares out what it lacks of `best`.
 
     `players` and `plots` cover `shown_s` of time, in which the degraded signal is `late_s` behind. Only a
-    longer recording has an `overview`.
+    longer recording has an `overview`. The `cautions` are those `notes` that `tqa score` gives too.
     """
 
     scores: dict[str, Score]
@@ -50,6 +52,7 @@ class Explanation(NamedTuple):
     plots: list[Plot]
     overview: list[Plot]
     notes: list[str]
+    cautions: list[str]
 
 
 def explaining_measures(has_reference: bool, others: Sequence[str] = ()) -> list[str]:
@@ -59,7 +62,8 @@ def explaining_measures(has_reference: bool, others: Sequence[str] = ()) -> list
 @torch.no_grad()
 def explain(pair: Pair, settings: Settings, names: Sequence[str]) -> Explanation:
     """Analyse the files with `explaining_measures`. Raises `CorpusError` if none gives a score."""
-    signals, rate = read_pair(pair, settings)
+    decoded = Decoder(settings)(pair)
+    signals, rate = decoded.signals()
     measures = build_measures(names, settings, rate)
     found = _analyze(measures, signals, rate, align=settings.align is not False)
     scores = {name: _score(name, details) for name, details in found.items()}
@@ -68,7 +72,12 @@ def explain(pair: Pair, settings: Settings, names: Sequence[str]) -> Explanation
 
     whole = quality = found[QUALITY] if QUALITY in found and not found[QUALITY].problem else None
     signals = signals if whole else signals[:1]
-    notes, overview, starts_s = [], [], [0.0] * len(signals)
+    is_lost = any(
+        not (details.problem or getattr(details, "reference_found", True)) for details in found.values()
+    )
+    cautions = [*decoded.notes, *[NOT_FOUND_NOTE] * is_lost]
+    notes = [f"{caution[0].upper()}{caution[1:]}." for caution in cautions]
+    overview, starts_s = [], [0.0] * len(signals)
     extra_s = (len(signals[0]) - len(signals[-1])) / rate - (whole.delay_s[-1].item() if whole else 0)
     if abs(extra_s) > _UNEQUAL_S:
         notes.append(
@@ -108,6 +117,7 @@ def explain(pair: Pair, settings: Settings, names: Sequence[str]) -> Explanation
         plots=plots,
         overview=overview,
         notes=notes,
+        cautions=cautions,
     )
 
 

@@ -37,7 +37,7 @@ class Difference(NamedTuple):
 
 
 def match_rows(baseline: Sequence[Row], candidate: Sequence[Row]) -> tuple[list[Match], bool]:
-    """The rows with the same reference and condition, and whether files had to be matched by name.
+    """The rows with the same reference, part and condition, and whether files had to be matched by name.
 
     Names serve where the two share no reference file. Conditions are ignored where they share none.
     """
@@ -47,7 +47,7 @@ def match_rows(baseline: Sequence[Row], candidate: Sequence[Row]) -> tuple[list[
         for side, rows in zip(sides, (baseline, candidate), strict=True):
             for row, source in zip(rows, sources_of(rows), strict=True):
                 if source:
-                    side[source, row.condition if by_condition else ""].append(row)
+                    side[f"{source} {row.files.part}", row.condition if by_condition else ""].append(row)
         shared = [key for key in sides[0] if key in sides[1]]
         if matches := [
             Match(key[0], *two) for key in shared for two in _partners(sides[0][key], sides[1][key])
@@ -79,7 +79,7 @@ def _partners(baseline: list[Row], candidate: list[Row]) -> Iterator[tuple[Row, 
 
 
 def _ending(row: Row, depth: int) -> tuple[str, ...]:
-    return tuple(os.path.splitext(row.name)[0].replace("\\", "/").split("/")[-depth:])
+    return tuple(os.path.splitext(row.files.degraded or "")[0].replace("\\", "/").split("/")[-depth:])
 
 
 def _same_files(rows: Sequence[Row]) -> list[str]:

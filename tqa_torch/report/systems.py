@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tqa_torch.corpus import Manifest
-from tqa_torch.corpus.decoding import Pair
 from tqa_torch.corpus.measures import assign_checkpoints
+from tqa_torch.corpus.pairs import Pair, read_pairs, row_names
 from tqa_torch.corpus.ratings import read_conditions, read_labels, read_ratings
 from tqa_torch.corpus.registry import MEASURES, Settings
 
@@ -42,8 +42,7 @@ def rows_of(
 ) -> list[Row]:
     """A column `system` divides the table's own `system` further."""
     blank = [""] * len(table)
-    names, degraded = table.texts("degraded"), table.paths("degraded")
-    references = table.paths("reference") if table.has("reference") else [None] * len(table)
+    names, pairs = row_names(table), list(read_pairs(table))
     parts = read_labels(table, "system") if table.has("system") else blank
     conditions = read_conditions(table) or blank
     labels = {column: table.texts(column) for column in _LABEL_COLUMNS if table.has(column)}
@@ -56,7 +55,7 @@ def rows_of(
             Row(
                 number=index + 1,
                 name=name,
-                files=Pair(degraded[index], references[index]),
+                files=pairs[index],
                 settings=settings,
                 system=": ".join(filter(None, [system, parts[index]])),
                 condition=conditions[index],

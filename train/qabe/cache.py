@@ -8,12 +8,14 @@ from pathlib import Path
 import torch
 
 from tqa_torch import __version__
-from tqa_torch.corpus import AudioError, CorpusError, read_audio
-from tqa_torch.corpus.decoding import scoring_rate
+from tqa_torch.corpus import AudioError, CorpusError
+from tqa_torch.corpus.decoding import Decoded, Decoder
+from tqa_torch.corpus.errors import warn
+from tqa_torch.corpus.pairs import Pair
+from tqa_torch.corpus.registry import Settings
 from tqa_torch.corpus.sidecar import file_digest
 from tqa_torch.dsp.checks import check_pair
 from tqa_torch.dsp.problems import Problem, describe, flag
-from tqa_torch.dsp.resampling import resample
 from tqa_torch.measures.qabe.observation import Observation, Observer
 
 _observer = cache(Observer)
@@ -29,6 +31,7 @@ class FeatureCache:
     def __init__(self, path: Path, *, align: bool) -> None:
         self.path, self.align, self.computed = path, align, 0
         self._digest = lru_cache(1_024)(_digest)
+        self._decoder = Decoder(Settings(align=align))
 
     def __enter__(self) -> "FeatureCache":
         try:
@@ -47,12 +50,17 @@ class FeatureCache:
     def __exit__(self, *_: object) -> None:
         self._store.close()
 
-    def observe(self, degraded: Path, reference: Path) -> Observation:
-        """Of one pair, with a batch axis. Raises `AudioError` or `Unusable`."""
-        key = f"{__version__} {self.align} {self._digest(degraded)} {self._digest(reference)}"
+    def observe(self, pair: Pair) -> Observation:
+        """With a batch axis. Raises `CorpusError`."""
+        if pair.degraded is None or pair.reference is None:
+            raise Unusable("it needs degraded and reference")
+        key = f"{__version__} {self.align} {self._digest(pair.degraded)} {self._digest(pair.reference)}"
+        key += f" {pair.part!r} {pair.degraded_part!r}"
         if found := self._store.execute("SELECT value FROM observations_v2 WHERE key = ?", [key]).fetchone():
             return Observation(*map(torch.tensor, json.loads(found[0])))
-        seen = _observe(degraded, reference, self.align)
+        decoded = self._decoder(pair)
+        warn(f"{pair.degraded}: {note}" for note in decoded.notes)
+        seen = _observe(decoded, self.align)
         value = json.dumps([part.tolist() for part in seen])
         self._store.execute("INSERT OR REPLACE INTO observations_v2 VALUES (?, ?)", [key, value])
         self.computed += 1
@@ -69,11 +77,8 @@ def _digest(path: Path) -> str:
 
 
 @torch.no_grad()
-def _observe(degraded_path: Path, reference_path: Path, align: bool) -> Observation:
-    """At the rate that `tqa score` takes."""
-    recordings = [read_audio(degraded_path), read_audio(reference_path)]
-    rate = scoring_rate(*(own_rate for _, own_rate in recordings))
-    degraded, reference = (resample(samples, own_rate, rate) for samples, own_rate in recordings)
+def _observe(decoded: Decoded, align: bool) -> Observation:
+    (degraded, reference), rate = decoded.signals()
     pair = check_pair(degraded, reference, None, None, rate)
     seen, has_speech = _observer(rate, align=align)(pair.degraded, pair.reference)
     if problem := describe(flag(pair.problem_code, ~has_speech, Problem.REFERENCE_SILENT))[0]:

@@ -13,7 +13,8 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 from tqdm import tqdm
 
-from tqa_torch.corpus import AudioError, Manifest, ManifestError, read_manifest
+from tqa_torch.corpus import CorpusError, Manifest, ManifestError, read_manifest
+from tqa_torch.corpus.pairs import read_pairs
 from tqa_torch.corpus.ratings import peer_columns, read_labels, read_ratings
 from tqa_torch.measures.qabe.observation import Observation
 from train.qabe.cache import FeatureCache, Unusable
@@ -44,7 +45,8 @@ class ListeningTest(LightningDataModule):
         super().__init__()
         self.config, self.cache_path = config, cache_path
         self.manifest = manifest = read_manifest(manifest_path)
-        self._pairs = list(zip(manifest.paths("degraded"), manifest.paths("reference"), strict=True))
+        self._pairs = list(read_pairs(manifest))
+        manifest.texts("reference")  # raises if there is no such column
         ratings = read_ratings(manifest)
         _check(
             manifest,
@@ -125,12 +127,14 @@ class ListeningTest(LightningDataModule):
     def _observe(self) -> dict[int, Observation]:
         seen = {}
         with FeatureCache(self.cache_path, align=self.config.align) as cache:
-            for row, (degraded, reference) in enumerate(tqdm(self._pairs, "features", disable=None)):
+            # The parts of one pair of files in a row, so that it is decoded once.
+            rows = sorted(enumerate(self._pairs), key=lambda row: str(row[1][:2]) * row[1].is_cut)
+            for row, pair in tqdm(rows, "features", disable=None):
                 try:
-                    if degraded is None or reference is None or math.isnan(self._numbers["mos"][row]):
-                        raise Unusable("it needs degraded, reference and mos")
-                    seen[row] = cache.observe(degraded, reference)
-                except (AudioError, Unusable) as error:
+                    if math.isnan(self._numbers["mos"][row]):
+                        raise Unusable("it needs a mos")
+                    seen[row] = cache.observe(pair)
+                except CorpusError as error:
                     _log.warning("line %d is left out: %s", self.manifest.lines[row], error)
         _log.info(
             "features of %d of %d rows: %d computed, %d from the cache",
@@ -139,7 +143,7 @@ class ListeningTest(LightningDataModule):
             cache.computed,
             len(seen) - cache.computed,
         )
-        return seen
+        return dict(sorted(seen.items()))
 
 
 def _check(
