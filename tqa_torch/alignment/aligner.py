@@ -1,23 +1,24 @@
-"""The delay of each frame: found on envelopes, then refined on the waveform where that matches."""
-
-from typing import NamedTuple
+"""The delay of each frame: found and tracked on envelopes, then refined where the waveform matches."""
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tqa_torch.alignment import envelopes, waveforms
+from tqa_torch.alignment import envelopes, presence, waveforms
 from tqa_torch.alignment.path import best_path, mean_over_runs
+from tqa_torch.alignment.result import Alignment
+from tqa_torch.alignment.search import rough_lag
 from tqa_torch.dsp.activity import relative_level_db, voice_activity
-from tqa_torch.dsp.batch import Padded, length_mask, remove_offset
+from tqa_torch.dsp.batch import Padded, length_mask
 from tqa_torch.dsp.checks import Lengths, check_pair
+from tqa_torch.dsp.filler import centred
 from tqa_torch.dsp.framing import frame_count, frames, frames_at, overlap_add
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.pooling import moving_mean, smooth_step, weighted_mean
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.hearing.bark import band_matrix, bark_to_hz
 
-MAX_DELAY_S = 4.096
+MAX_DELAY_S = 4.096  # how far the tracking reaches from where the search found the reference
 FRAME_HOP_S = 0.016
 
 _RATE = 8_000
@@ -38,19 +39,8 @@ _STAIR_S, _RAMP_SECTIONS = 0.018, 7
 _SWITCH_MARGIN = 0.2
 
 
-class Alignment(NamedTuple):
-    """Values (batch, frames) for every 16 ms of the reference.
-
-    `delay_s` is positive where the degraded signal is late. `jump_s` is the change of the delay since the
-    section before, given once for each 64 ms section and zero in its other frames.
-    """
-
-    delay_s: Tensor
-    jump_s: Tensor
-
-
 class Aligner(ConstantModule):
-    """Follows the delay of a degraded signal within `MAX_DELAY_S` either way. It has no gradient.
+    """Finds the reference anywhere in a degraded signal and follows its delay. It has no gradient.
 
     >>> from tqa_torch.dsp.batch import pad_signals
     >>> from tqa_torch.simulation import artificial_voice, delay
@@ -79,19 +69,21 @@ class Aligner(ConstantModule):
     @torch.no_grad()
     def forward(self, degraded: Padded, reference: Padded) -> Alignment:
         degraded, reference = self._prepare(degraded), self._prepare(reference)
-        envelope_match = self._envelope_match(degraded, reference)
+        envelope_match, lag_origin = self._envelope_match(degraded, reference)
         activity, change_in_speech = _section_activity(reference)
         coarse_lag = _coarse_lags(envelope_match, activity, change_in_speech)
-        section_delay = self._refine(
-            degraded, reference, envelope_match, coarse_lag, activity, change_in_speech
+        section_delay, same_waveform = self._refine(
+            degraded, reference, envelope_match, coarse_lag, lag_origin, activity, change_in_speech
         )
+        same_envelopes = presence.envelopes_agree(envelope_match, coarse_lag, _price(coarse_lag), activity)
         last_section = ((reference.lengths - 1) // _SECTION).clamp_min(0).unsqueeze(-1)
         sections = torch.arange(section_delay.shape[1], device=last_section.device)
         section_delay = section_delay.gather(1, torch.minimum(sections, last_section))
-        delay = _frame_delays(degraded.samples, reference.samples, section_delay)
+        delay = _frame_delays(degraded.samples, reference.samples, section_delay, lag_origin * envelopes.HOP)
         jumps = pad(section_delay.diff(dim=1), (0, 1)).unsqueeze(-1)
         jumps = pad(jumps, (_FRAMES_PER_SECTION // 2, _FRAMES_PER_SECTION // 2 - 1)).flatten(1)
-        return Alignment(delay / _RATE, jumps[:, : delay.shape[1]] / _RATE)
+        delay_s = (delay + lag_origin * envelopes.HOP) / _RATE
+        return Alignment(delay_s, jumps[:, : delay.shape[1]] / _RATE, same_envelopes | same_waveform)
 
     def find(
         self, degraded: Tensor, reference: Tensor, lengths: Lengths = None, reference_lengths: Lengths = None
@@ -100,12 +92,12 @@ class Aligner(ConstantModule):
         pair = check_pair(degraded, reference, lengths, reference_lengths, self.sample_rate)
         self.check_device(degraded)
         with full_precision(degraded.device):
-            return self(remove_offset(pair.degraded), remove_offset(pair.reference))
+            return self.unless_known(pair.degraded, pair.reference, None)
 
     def unless_known(self, degraded: Padded, reference: Padded, known: Alignment | None) -> Alignment:
         """What `find` gave for these signals if the caller has that, or else the same found now."""
         if known is None:
-            return self(degraded, reference)
+            return self(centred(degraded, self.sample_rate), centred(reference, self.sample_rate))
         batch, size = reference.samples.shape
         expected = (batch, frame_count(-(-size * _RATE // self.sample_rate), _FRAME_HOP))
         if known.delay_s.shape != expected:
@@ -120,11 +112,13 @@ class Aligner(ConstantModule):
         samples, lengths = self.resampler.padded(Padded(signal.samples.float(), signal.lengths))
         return Padded(samples / (samples.abs().amax(-1, keepdim=True) + 1e-12), lengths)
 
-    def _envelope_match(self, degraded: Padded, reference: Padded) -> Tensor:
+    def _envelope_match(self, degraded: Padded, reference: Padded) -> tuple[Tensor, Tensor]:
+        """The match around the lag (batch, 1) at which the reference was found, and that lag."""
         window, bands = self.envelope_window, self.bands
-        features = [envelopes.envelope_features(signal, window, bands) for signal in (degraded, reference)]
+        heard, sent = (envelopes.envelope_features(signal, window, bands) for signal in (degraded, reference))
+        origin = rough_lag(heard, sent)
         # Squaring keeps the chance matches among a thousand lags from adding up to the price of a jump.
-        return envelopes.envelope_match(features[0], features[1], _MAX_LAG).clamp_min(0).square()
+        return envelopes.envelope_match(heard, sent, origin, _MAX_LAG).relu_().square_(), origin.unsqueeze(-1)
 
     def _refine(
         self,
@@ -132,14 +126,19 @@ class Aligner(ConstantModule):
         reference: Padded,
         envelope_match: Tensor,
         coarse_lag: Tensor,
+        lag_origin: Tensor,
         activity: Tensor,
         change_in_speech: Tensor,
-    ) -> Tensor:
-        """The delay of each section in samples, to a fraction of one where the waveforms match."""
+    ) -> tuple[Tensor, Tensor]:
+        """Each section's delay in samples from the origin, and which items have the reference's waveform."""
         coarse_delay = (coarse_lag - _MAX_LAG) * envelopes.HOP
         centres = torch.arange(coarse_lag.shape[1], device=coarse_lag.device).expand_as(coarse_lag) * _SECTION
         correlation = waveforms.waveform_match(
-            degraded.samples, reference.samples, centres, coarse_delay, self.waveform_window
+            degraded.samples,
+            reference.samples,
+            centres,
+            coarse_delay + lag_origin * envelopes.HOP,
+            self.waveform_window,
         )
         # A codec that makes its own waveform matches by chance, a different part of a period off each time.
         trust = smooth_step(weighted_mean(correlation.amax(-1), activity, 1), *_TRUSTED_PEAKS)
@@ -153,7 +152,8 @@ class Aligner(ConstantModule):
         offset, confidence = waveforms.peak_offset(correlation, lag * waveforms.LAG_STEP)
         offset = mean_over_runs(offset, confidence * activity, origins + lag)
         delay = (origins + lag) * waveforms.LAG_STEP + offset
-        return delay + (1 - trust) * _stairs_to_ramp(delay, activity)
+        same_waveform = presence.waveforms_agree(correlation, lag * waveforms.LAG_STEP, activity)
+        return delay + (1 - trust) * _stairs_to_ramp(delay, activity), same_waveform
 
 
 def _section_activity(reference: Padded) -> tuple[Tensor, Tensor]:
@@ -168,8 +168,13 @@ def _section_activity(reference: Padded) -> tuple[Tensor, Tensor]:
 
 def _coarse_lags(envelope_match: Tensor, activity: Tensor, change_in_speech: Tensor) -> Tensor:
     distance = torch.linspace(-1, 1, envelope_match.shape[-1], device=activity.device).abs()
-    match = (envelope_match - _PREFERENCE_FOR_NO_DELAY * distance) * activity.unsqueeze(-1)
+    match = (envelope_match - _PREFERENCE_FOR_NO_DELAY * distance).mul_(activity.unsqueeze(-1))
     return best_path(match, _COARSE_CHANGE + change_in_speech, _COARSE_PER_LAG, _COARSE_JUMP)
+
+
+def _price(coarse_lag: Tensor) -> Tensor:
+    moves = coarse_lag.diff(dim=1).abs()
+    return ((moves * _COARSE_PER_LAG).clamp_max(_COARSE_JUMP) + _COARSE_CHANGE * (moves > 0)).sum(1)
 
 
 def _between_lags(envelope_match: Tensor, coarse_lag: Tensor) -> Tensor:
@@ -190,7 +195,7 @@ def _stairs_to_ramp(delay: Tensor, activity: Tensor) -> Tensor:
     return (moving_mean(stairs * activity, _RAMP_SECTIONS, 1) - stairs * nearby) / (nearby + 0.01)
 
 
-def _frame_delays(degraded: Tensor, reference: Tensor, section_delay: Tensor) -> Tensor:
+def _frame_delays(degraded: Tensor, reference: Tensor, section_delay: Tensor, origin: Tensor) -> Tensor:
     """From sections to frames: glide across small steps, and at a jump take the side that matches."""
     reference_frames = frames(reference, 2 * _FRAME_HOP, _FRAME_HOP)
     index = torch.arange(reference_frames.shape[1], device=reference.device)
@@ -201,7 +206,7 @@ def _frame_delays(degraded: Tensor, reference: Tensor, section_delay: Tensor) ->
     )
     near, far = torch.where(part < 0.5, before, after), torch.where(part < 0.5, after, before)
     near_match, far_match = (
-        waveforms.frame_match(degraded, reference_frames, index * _FRAME_HOP + delay.round().long())
+        waveforms.frame_match(degraded, reference_frames, origin + index * _FRAME_HOP + delay.round().long())
         for delay in (near, far)
     )
     at_jump = torch.where(far_match > near_match + _SWITCH_MARGIN, far, near)

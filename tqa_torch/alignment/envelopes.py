@@ -2,9 +2,9 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Padded, length_mask
+from tqa_torch.dsp.framing import excerpt
 from tqa_torch.dsp.framing import frames as split_frames
 from tqa_torch.dsp.pooling import moving_mean, weighted_mean
 from tqa_torch.dsp.spectra import power_spectra
@@ -32,19 +32,20 @@ def envelope_features(signal: Padded, window: Tensor, bands: Tensor) -> Tensor:
     return (level - trend) * valid
 
 
-def envelope_match(degraded: Tensor, reference: Tensor, max_lag: int) -> Tensor:
+def envelope_match(degraded: Tensor, reference: Tensor, origin: Tensor, max_lag: int) -> Tensor:
     """Similarity, -1 to 1, of each section at each lag in frames. -> (batch, sections, 2 * max_lag + 1).
 
-    Section `s` is centred on frame `s * SECTION_FRAMES`, and spans two such steps.
+    Lags count from `origin` (batch,). Section `s` is centred on frame `s * SECTION_FRAMES`, and spans two
+    such steps.
     """
     lags, width = 2 * max_lag + 1, SECTION_FRAMES * BANDS
     steps = -(-reference.shape[1] // SECTION_FRAMES) + 1
     chunk_frames = _CHUNK_STEPS * SECTION_FRAMES
     covered = -(-steps // _CHUNK_STEPS) * chunk_frames
 
-    def stacked(features: Tensor, before: int, count: int, step: int) -> Tensor:
-        features = pad(features, (0, 0, before + SECTION_FRAMES, count)).flatten(1)
-        return features.unfold(1, width, step * BANDS)[:, : count // step]
+    def stacked(features: Tensor, first: Tensor, count: int, step: int) -> Tensor:
+        flat = excerpt(features.flatten(1), (first - SECTION_FRAMES) * BANDS, count * BANDS + width)
+        return flat.unfold(1, width, step * BANDS)[:, : count // step]
 
     def over_sections(values: Tensor) -> Tensor:
         """Neighbours share a step, so each step is matched once."""
@@ -53,8 +54,8 @@ def envelope_match(degraded: Tensor, reference: Tensor, max_lag: int) -> Tensor:
     def scale(energy: Tensor) -> Tensor:
         return (energy + _QUIET_ENERGY * 2 * width).rsqrt()
 
-    patterns = stacked(reference, 0, covered, SECTION_FRAMES)
-    candidates = stacked(degraded, max_lag, covered + lags, 1)
+    patterns = stacked(reference, torch.zeros_like(origin), covered, SECTION_FRAMES)
+    candidates = stacked(degraded, origin - max_lag, covered + lags, 1)
     # Each chunk of steps meets only the frames within its reach, which keeps the cost linear.
     reach = chunk_frames + lags
     products = (

@@ -11,7 +11,7 @@ _RESOLUTION = 1 / 4096
 
 
 def _whole(values: Tensor) -> Tensor:
-    return (values / _RESOLUTION).round()
+    return (values / _RESOLUTION).round_()
 
 
 def best_path(
@@ -25,9 +25,26 @@ def best_path(
     """
     slope, cap = round(cost_per_lag / _RESOLUTION), round(jump_cost / _RESOLUTION)
     # Staying earns the price of a change, which is the same as charging it everywhere else.
-    rewards = _whole(change_cost).unsqueeze(-1).unbind(1)
-    shifts = None if origins is None else origins.diff(dim=1).unsqueeze(-1)
-    totals = _best_totals(_whole(match), rewards, slope, cap, shifts)
+    rewards = _whole(change_cost)
+    shifts = None if origins is None else pad(origins.diff(dim=1), (1, 0))
+    search = search_on_cpu if match.is_cpu else search_in_steps
+    return search(_whole(match), rewards, shifts, slope, cap)
+
+
+def search_on_cpu(match: Tensor, rewards: Tensor, shifts: Tensor | None, slope: int, cap: int) -> Tensor:
+    from tqa_torch.alignment import path_kernel
+
+    path = torch.zeros_like(rewards, dtype=torch.long, memory_format=torch.contiguous_format)
+    parts = (match.int(), rewards.int(), path.clone() if shifts is None else shifts, path)
+    path_kernel.search(*(part.contiguous().numpy() for part in parts), slope, cap)
+    return path
+
+
+def search_in_steps(match: Tensor, rewards: Tensor, shifts: Tensor | None, slope: int, cap: int) -> Tensor:
+    """On any device, a section at a time."""
+    by_section = rewards.unsqueeze(-1).unbind(1)
+    shifts = None if shifts is None else shifts[:, 1:, None]
+    totals = _best_totals(match, by_section, slope, cap, shifts)
 
     count = match.shape[-1]
     # Beyond this far outside the lags, all of them cost the same.
@@ -41,7 +58,7 @@ def best_path(
         if shifts is not None:
             row = (row - shifts[:, section - 1, 0]).clamp(0, last_row + margin)
         prices, stays = tables[:, row]
-        path.append(torch.addcmul(totals[section - 1] + prices, stays, rewards[section]).argmax(-1))
+        path.append(torch.addcmul(totals[section - 1] + prices, stays, by_section[section]).argmax(-1))
     return torch.stack(path[::-1], dim=-1)
 
 

@@ -7,6 +7,9 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+Span = tuple[Tensor, Tensor]
+"""The first sample of each item, and the one past its last."""
+
 
 class Padded(NamedTuple):
     """Signals (batch, time) that are zero from `lengths` (batch,) on."""
@@ -45,7 +48,17 @@ def zero_padding(samples: Tensor, lengths: Tensor) -> Padded:
     return Padded(torch.where(length_mask(lengths, samples.shape[-1]), samples, 0.0), lengths)
 
 
-def remove_offset(signal: Padded) -> Padded:
-    """Subtract each item's mean, which nobody hears but every level meter counts."""
-    mean = signal.samples.sum(-1, keepdim=True) / signal.lengths.clamp_min(1).unsqueeze(-1)
-    return zero_padding(signal.samples - mean, signal.lengths)
+def span_mask(starts: Tensor, stops: Tensor, size: int) -> Tensor:
+    """True from each start until its stop. (...) -> (..., size)."""
+    return length_mask(stops, size) & ~length_mask(starts, size)
+
+
+def remove_offset(signal: Padded, span: Span | None = None) -> Padded:
+    """Subtract each item's mean, which nobody hears but every level meter counts.
+
+    With a `span`, the zeros around it do not count, and stay zero.
+    """
+    starts, stops = (torch.zeros_like(signal.lengths), signal.lengths) if span is None else span
+    mean = signal.samples.sum(-1) / (stops - starts).clamp_min(1)
+    inside = span_mask(starts, stops, signal.samples.shape[-1])
+    return Padded(torch.where(inside, signal.samples - mean.unsqueeze(-1), 0.0), signal.lengths)

@@ -54,6 +54,11 @@ def frames_at(signal: Tensor, centres: Tensor, size: int) -> Tensor:
     return padded.flatten().unfold(0, size, 1).index_select(0, starts.flatten()).view(*centres.shape, size)
 
 
+def excerpt(signal: Tensor, starts: Tensor, size: int) -> Tensor:
+    """`size` samples from each start, zero beyond the ends. (batch, time), (batch,) -> (batch, size)."""
+    return frames_at(signal, starts.unsqueeze(-1) + size // 2, size).squeeze(1)
+
+
 def overlap_add(framed: Tensor) -> Tensor:
     """Sum frames that overlap by half. (..., frames, 2 * hop) -> (..., frames * hop)."""
     rising, falling = framed.chunk(2, dim=-1)
@@ -62,5 +67,8 @@ def overlap_add(framed: Tensor) -> Tensor:
 
 def blocks(signal: Tensor, size: int) -> Tensor:
     """Consecutive blocks, the last one filled with zeros. (..., time) -> (..., blocks, size)."""
-    missing = -signal.shape[-1] % size
-    return (pad(signal, (0, missing)) if missing else signal).unflatten(-1, (-1, size))
+    count = frame_count(signal.shape[-1], size)
+    # In a graph, asking whether anything is missing would tie it to such lengths.
+    if torch.compiler.is_compiling() or count * size > signal.shape[-1]:
+        signal = pad(signal, (0, count * size - signal.shape[-1]))
+    return signal.unflatten(-1, (count, size))

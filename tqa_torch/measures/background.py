@@ -6,7 +6,9 @@ import torch
 from torch import Tensor
 
 from tqa_torch.alignment import FRAME_HOP_S as ALIGNMENT_HOP_S
-from tqa_torch.dsp.batch import Padded, length_mask, remove_offset, zero_padding
+from tqa_torch.alignment import MAX_DELAY_S
+from tqa_torch.dsp.batch import Padded, length_mask, remove_offset, span_mask, zero_padding
+from tqa_torch.dsp.filler import recorded_span, sounding_span
 from tqa_torch.dsp.filters import fft_convolve, tabulated_gain_db, zero_phase_taps
 from tqa_torch.dsp.framing import frames, overlap_add
 from tqa_torch.dsp.level import QUIETEST_SPEECH_DBOV, decibels, padded_speech_level
@@ -51,6 +53,7 @@ class _Framed(NamedTuple):
     spectra: Tensor
     powers: Tensor
     valid: Tensor
+    recorded: Tensor  # the valid frames, less the zeros that fill the signal up
 
 
 class BackgroundFinder(ConstantModule):
@@ -62,6 +65,7 @@ class BackgroundFinder(ConstantModule):
 
     def __init__(self, sample_rate: int, lowest_hz: float) -> None:
         super().__init__()
+        self.sample_rate = sample_rate
         self.resampler = Resampler(sample_rate, RATE)
         corners = [(lowest_hz / 3, -50.0), (lowest_hz, 0.0), (7_000.0, 0.0), (7_400.0, -50.0)]
         self.register_constant("taps", zero_phase_taps(lambda hz: tabulated_gain_db(corners, hz), RATE))
@@ -98,13 +102,18 @@ class BackgroundFinder(ConstantModule):
         return overlap_add(torch.fft.irfft(spectra) * (self.window * HOP) * weights.unsqueeze(-1))
 
     def _frame(self, signal: Padded) -> _Framed:
-        samples, lengths = self.resampler.padded(remove_offset(signal))
+        sounding = sounding_span(signal.samples)
+        span = recorded_span(signal, self.sample_rate, sounding)
+        samples, lengths = self.resampler.padded(remove_offset(signal, sounding))
         filtered = fft_convolve(samples, self.taps).narrow(-1, len(self.taps) // 2, samples.shape[-1])
         limited = zero_padding(filtered, lengths)
         spectra = torch.fft.rfft(frames(limited.samples, 2 * HOP, HOP) * (self.window / HOP))
         centres = torch.arange(spectra.shape[1], device=samples.device)
         whole = length_mask(lengths // HOP, len(centres)) & (centres > 0)
-        return _Framed(limited, spectra, (power(spectra) @ self.to_bands.to(samples.dtype)).mT, whole)
+        starts, stops = (-(-end * RATE // self.sample_rate) for end in span)
+        recorded = span_mask(-(-starts // HOP) + 1, stops // HOP, len(centres))
+        powers = (power(spectra) @ self.to_bands.to(samples.dtype)).mT
+        return _Framed(limited, spectra, powers, whole, recorded)
 
 
 def _as_power(level_dbov: Tensor) -> Tensor:
@@ -134,16 +143,24 @@ def _by_reference(
 
     source = _reference_frames(heard.valid, clean.valid, pause < 0.5, delay_s)
     last = clean.signal.lengths.unsqueeze(-1) // HOP - 1
-    covered = (source >= 0) & (source <= last + 1)
+    before, after = (source < 0) & heard.recorded, (source > last + 1) & heard.recorded
+    covered = (source >= 0) & (source <= last + 1) & heard.valid
+    # Noise before and after the reference is heard too, but not the silence that a delay brings, nor the
+    # rest of a longer recording, which may hold anything.
+    beside = _if_brief(before) | _if_brief(after)
     source = torch.minimum(source.clamp_min(1), last.clamp_min(0))
     in_bands = source.unsqueeze(1).expand_as(heard.powers)
-    # Noise before and after the reference is heard too; the silence that a delay brings does not count.
-    judged = (covered | (heard.powers.sum(1) > _DIGITAL_SILENCE)) & heard.valid
+    judged = covered & (heard.recorded | clean.recorded.gather(-1, source))
+    judged = judged | (beside & (heard.powers.sum(1) > _DIGITAL_SILENCE))
     pause = torch.where(covered, pause.gather(-1, source), 1.0) * judged
     gains = _speech_gains(heard.powers, clean.powers.gather(-1, in_bands), pause, (1 - pause) * judged)
     lingering = moving_max(excess, 1, 1).gather(-1, in_bands) * covered.unsqueeze(1)
     floors = band_floors(heard.powers, judged) - _OVERSUBTRACTION * gains * (own_floors - own_noise)
     return pause, _OVERSUBTRACTION * gains * lingering, floors.clamp_min(0)
+
+
+def _if_brief(stretch: Tensor) -> Tensor:
+    return stretch & (stretch.sum(-1, keepdim=True) * FRAME_HOP_S <= MAX_DELAY_S)
 
 
 def _speech_gains(heard: Tensor, clean: Tensor, pause: Tensor, speech: Tensor) -> Tensor:

@@ -18,6 +18,7 @@ class ListeningQualityDetails(Result):
         impairments: (...) each, by name, on one scale; the largest is what costs most.
         disturbance, added_disturbance: (..., frames, bands) in sone per Bark.
         degraded_loudness, reference_loudness: (..., frames, bands) in sone per Bark at the playback level.
+        reference_found: (...) false where the search found the reference nowhere in the degraded signal.
         delay_s: (..., frames), positive where the degraded signal is late.
         frequency_ratio: (..., frames), degraded over reference, as undone by the dewarping.
         judged: (..., frames), true between the reference's start and stop points.
@@ -33,6 +34,7 @@ class ListeningQualityDetails(Result):
     added_disturbance: Tensor
     degraded_loudness: Tensor
     reference_loudness: Tensor
+    reference_found: Tensor
     delay_s: Tensor
     frequency_ratio: Tensor
     judged: Tensor

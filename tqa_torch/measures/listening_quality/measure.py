@@ -5,7 +5,7 @@ from os import PathLike
 import torch
 from torch import Tensor
 
-from tqa_torch.alignment import FRAME_HOP_S, Alignment
+from tqa_torch.alignment import FRAME_HOP_S, Alignment, reference_found
 from tqa_torch.checkpoint import load_checkpoint
 from tqa_torch.dsp.batch import Padded
 from tqa_torch.dsp.checks import Lengths, check_full_scale, check_pair, check_sample_rate
@@ -89,7 +89,9 @@ class ListeningQuality(ConstantModule):
     def _score(
         self, degraded: Tensor, reference: Tensor, lengths: Lengths, reference_lengths: Lengths
     ) -> Tensor:
-        _, judgement, problem_code, batch_shape = self._judge(degraded, reference, lengths, reference_lengths)
+        _, judgement, _, problem_code, batch_shape = self._judge(
+            degraded, reference, lengths, reference_lengths
+        )
         return publish(judgement.score.flatten(), problem_code, batch_shape)
 
     def analyze(
@@ -105,7 +107,7 @@ class ListeningQuality(ConstantModule):
 
         `alignment`, from `Aligner.find` on the same arguments, spares the search for the delay.
         """
-        seen, judgement, problem_code, batch_shape = self._judge(
+        seen, judgement, alignment, problem_code, batch_shape = self._judge(
             degraded, reference, lengths, reference_lengths, alignment
         )
 
@@ -123,10 +125,11 @@ class ListeningQuality(ConstantModule):
             added_disturbance=shown(judgement.added_disturbance),
             degraded_loudness=shown(judgement.heard.degraded),
             reference_loudness=shown(judgement.heard.reference),
+            reference_found=reference_found(alignment, problem_code).reshape(batch_shape),
             delay_s=shown(seen.delay_s.squeeze(-1)),
             frequency_ratio=shown(1 + seen.frequency_stretch.squeeze(-1)),
             judged=shown(seen.valid.squeeze(-1)) > 0,
-            time_s=torch.arange(seen.valid.shape[1], device=degraded.device) * FRAME_HOP_S,
+            time_s=torch.arange(seen.valid.shape[1], device=degraded.device).float() * FRAME_HOP_S,
             bark=self.bands.bark.clone(),
         )
 
@@ -150,15 +153,18 @@ class ListeningQuality(ConstantModule):
         lengths: Lengths,
         reference_lengths: Lengths,
         alignment: Alignment | None = None,
-    ) -> tuple[Observation, Judgement, Tensor, torch.Size]:
+    ) -> tuple[Observation, Judgement, Alignment | None, Tensor, torch.Size]:
         pair = check_pair(degraded, reference, lengths, reference_lengths, self.sample_rate)
         self.check_device(degraded)
         with full_precision(degraded.device):
+            aligner = self.observer.aligner
+            alignment = aligner.unless_known(pair.degraded, pair.reference, alignment) if aligner else None
             seen, has_speech = self.observer(pair.degraded, pair.reference, alignment)
             judgement = self._judgement(seen)
         return (
             seen,
             judgement,
+            alignment,
             flag(pair.problem_code, ~has_speech, Problem.REFERENCE_SILENT),
             pair.batch_shape,
         )

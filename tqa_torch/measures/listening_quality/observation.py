@@ -7,7 +7,8 @@ from torch import Tensor
 
 from tqa_torch.alignment import Aligner, Alignment, aligned_frames
 from tqa_torch.dsp.activity import relative_level_db, speech_bounds, voice_activity
-from tqa_torch.dsp.batch import Padded, remove_offset, to_size, zero_padding
+from tqa_torch.dsp.batch import Padded, to_size, zero_padding
+from tqa_torch.dsp.filler import centred
 from tqa_torch.dsp.framing import frames
 from tqa_torch.dsp.g191 import g191_gain_db
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, QUIETEST_SPEECH_DBOV, padded_speech_level
@@ -83,6 +84,7 @@ class Observer(ConstantModule):
         self, sample_rate: int, mode: Mode, revision: Revision, *, align: bool, full_scale_db_spl: float
     ) -> None:
         super().__init__()
+        self.sample_rate = sample_rate
         # The lowest rate that holds the signal's band and gives whole frames.
         self.rate = min(-(-sample_rate // _RATE_STEP) * _RATE_STEP, mode.highest_rate)
         self.size = round(FRAME_S * self.rate)
@@ -116,9 +118,9 @@ class Observer(ConstantModule):
 
         Without `line_faults`, echoes, repeated frames and a stretch of frequency are not looked for.
         """
-        degraded, reference = remove_offset(degraded), remove_offset(reference)
         if self.aligner is not None:
             alignment = self.aligner.unless_known(degraded, reference, alignment)
+        degraded, reference = centred(degraded, self.sample_rate), centred(reference, self.sample_rate)
         degraded, reference = self.resampler.padded(degraded), self.resampler.padded(reference)
         reference_frames = frames(reference.samples, self.size, self.size // 2)
         to_nominal, audible = self._gain_to_nominal_level(reference)

@@ -23,6 +23,7 @@ class NoiseIntrusivenessDetails(Result):
         pause: (..., frames), true where the noise was judged.
         time_s: (frames,) every 8 ms.
         spikes: those of the noise.
+        reference_found: (...) false where the search found the reference nowhere in the degraded signal.
     """
 
     impairment: Tensor
@@ -39,6 +40,7 @@ class NoiseIntrusivenessDetails(Result):
     pause: Tensor
     time_s: Tensor
     spikes: Spikes
+    reference_found: Tensor
 
     @property
     def indicators(self) -> dict[str, Tensor]:

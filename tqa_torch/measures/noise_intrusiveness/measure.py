@@ -6,9 +6,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tqa_torch.alignment import Aligner, Alignment
+from tqa_torch.alignment import Aligner, Alignment, reference_found
 from tqa_torch.checkpoint import load_checkpoint
-from tqa_torch.dsp.batch import Padded, remove_offset
+from tqa_torch.dsp.batch import Padded
 from tqa_torch.dsp.checks import Lengths, check_full_scale, check_pair, check_sample_rate, check_signal
 from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
@@ -37,6 +37,7 @@ class _Heard(NamedTuple):
     pauses: JoinedPauses
     expected_rate: Tensor
     excitation: Tensor
+    reference_found: Tensor
     batch_shape: torch.Size
 
 
@@ -157,8 +158,9 @@ class NoiseIntrusiveness(ConstantModule):
             **{name: publish(value, codes, batch_shape) for name, value in values.items()},
             problem_code=codes.reshape(batch_shape),
             pause=torch.zeros_like(judged).scatter(-1, pauses.order, judged).reshape(*batch_shape, -1),
-            time_s=torch.arange(rate.shape[-1], device=rate.device) * FRAME_HOP_S,
+            time_s=torch.arange(rate.shape[-1], device=rate.device).float() * FRAME_HOP_S,
             spikes=self._spikes_in_place(found, pauses, batch_shape),
+            reference_found=heard.reference_found.reshape(batch_shape),
         )
 
     def _hear(
@@ -169,7 +171,7 @@ class NoiseIntrusiveness(ConstantModule):
         reference_lengths: Lengths,
         alignment: Alignment | None = None,
     ) -> _Heard:
-        clean = delay_s = None
+        clean = found = None
         if reference is not None:
             signal, clean, codes, batch_shape = check_pair(
                 degraded, reference, lengths, reference_lengths, self.sample_rate
@@ -181,17 +183,17 @@ class NoiseIntrusiveness(ConstantModule):
         self.check_device(degraded)
         with full_precision(degraded.device):
             if clean is not None and self.aligner is not None:
-                delay_s = self.aligner.unless_known(
-                    remove_offset(signal), remove_offset(clean), alignment
-                ).delay_s
-            noise = self.background(signal, codes, clean, delay_s)
+                found = self.aligner.unless_known(signal, clean, alignment)
+            noise = self.background(signal, codes, clean, None if found is None else found.delay_s)
             pauses = JoinedPauses.of(noise.pause * (noise.problem_code == 0).unsqueeze(-1))
             spectra = noise.spectra.gather(1, pauses.order.unsqueeze(-1).expand_as(noise.spectra))
             powers = self.channels(spectra, pauses.weights) * 10 ** (self.full_scale_db_spl / 10)
             expected_rate = pauses.pooled(self.channels.expected_spike_rate(powers))
             excitation = pauses.pooled(self.channels.excitation(powers))
         noise = noise._replace(spectra=spectra, pause=pauses.weights)
-        return _Heard(noise, pauses, expected_rate, excitation, batch_shape)
+        return _Heard(
+            noise, pauses, expected_rate, excitation, reference_found(found, noise.problem_code), batch_shape
+        )
 
     def _joined_noise(self, heard: _Heard) -> Padded:
         faded = self.background.waveform(heard.noise.spectra, heard.pauses.weights > 0)

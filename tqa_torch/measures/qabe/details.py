@@ -18,6 +18,7 @@ class QABEDetails(Result):
         impairment: (...) the total before its mapping to MOS; 0 for identical signals, with no ceiling.
         indicators: (...) each, by name, in their own units; 0 for identical signals.
         impairments: (...) each, by name, on one scale; the largest is what costs most.
+        reference_found: (...) false where the search found the reference nowhere in the degraded signal.
     """
 
     feature_names: ClassVar[tuple[str, ...]] = FEATURE_NAMES
@@ -26,3 +27,4 @@ class QABEDetails(Result):
     impairment: Tensor
     indicators: dict[str, Tensor]
     impairments: dict[str, Tensor]
+    reference_found: Tensor

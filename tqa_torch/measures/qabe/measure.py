@@ -4,7 +4,7 @@ from os import PathLike
 
 from torch import Tensor
 
-from tqa_torch.alignment import Alignment
+from tqa_torch.alignment import Alignment, reference_found
 from tqa_torch.dsp.checks import Lengths, check_pair, check_sample_rate
 from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.module import ConstantModule, full_precision
@@ -72,6 +72,8 @@ class QABE(ConstantModule):
         pair = check_pair(degraded, reference, lengths, reference_lengths, self.sample_rate)
         self.check_device(degraded)
         with full_precision(degraded.device):
+            aligner = self.observer.preprocessor.aligner
+            alignment = aligner.unless_known(pair.degraded, pair.reference, alignment) if aligner else None
             seen, has_speech = self.observer(pair.degraded, pair.reference, alignment)
             predicted = self.predictor(seen)
         problem_code = flag(pair.problem_code, ~has_speech, Problem.REFERENCE_SILENT)
@@ -89,6 +91,7 @@ class QABE(ConstantModule):
             impairment=shown(predicted.impairment),
             indicators=named(seen.indicators),
             impairments=named(predicted.impairments),
+            reference_found=reference_found(alignment, problem_code).reshape(pair.batch_shape),
         )
 
     def extra_repr(self) -> str:

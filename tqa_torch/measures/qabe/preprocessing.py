@@ -7,8 +7,9 @@ from torch import Tensor
 
 from tqa_torch.alignment import Aligner, Alignment, aligned_frames, aligned_waveform
 from tqa_torch.dsp import activity
-from tqa_torch.dsp.batch import Padded, length_mask, remove_offset, to_size, zero_padding
-from tqa_torch.dsp.framing import blocks
+from tqa_torch.dsp.batch import Padded, length_mask, to_size, zero_padding
+from tqa_torch.dsp.filler import centred, recorded_span
+from tqa_torch.dsp.framing import blocks, excerpt
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, decibels, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pooling import weighted_mean
@@ -38,15 +39,17 @@ class Prepared(NamedTuple):
 class Preprocessor(ConstantModule):
     def __init__(self, sample_rate: int, *, align: bool) -> None:
         super().__init__()
+        self.sample_rate = sample_rate
         self.aligner = Aligner(sample_rate) if align else None
         self.resampler = Resampler(sample_rate, RATE)
         self.to_lower_band = Resampler(RATE, RATE // 2, zero_crossings=32)
 
     def forward(self, degraded: Padded, reference: Padded, alignment: Alignment | None = None) -> Prepared:
-        degraded, reference = remove_offset(degraded), remove_offset(reference)
         delay_s = self.aligner.unless_known(degraded, reference, alignment).delay_s if self.aligner else None
-        degraded, reference = self.resampler.padded(degraded), self.resampler.padded(reference)
-        degraded = _in_step(degraded.samples, reference, delay_s)
+        degraded, reference = (
+            self.resampler.padded(centred(part, self.sample_rate)) for part in (degraded, reference)
+        )
+        degraded, reference = _cropped(_in_step(degraded.samples, reference, delay_s), reference)
 
         lower_bands = [self.to_lower_band.padded(signal) for signal in (degraded, reference)]
         degraded_dbov, reference_dbov = (_level_dbov(band) for band in lower_bands)
@@ -98,6 +101,14 @@ def _in_step(degraded: Tensor, reference: Padded, delay_s: Tensor | None) -> Pad
         frames = torch.arange(delay_s.shape[1] + 1, device=delay_s.device)
         degraded = aligned_waveform(aligned_frames(degraded, delay_s.gather(1, frames.minimum(last)), RATE))
     return zero_padding(to_size(degraded, reference.samples.shape[-1]), reference.lengths)
+
+
+def _cropped(degraded: Padded, reference: Padded) -> tuple[Padded, Padded]:
+    """Without the zeros that fill both up, which would count as a pause with no noise in it."""
+    either = degraded.samples.detach().abs() + reference.samples.detach().abs()
+    starts, stops = recorded_span(Padded(either, reference.lengths), RATE)
+    first, second = (excerpt(part.samples, starts, either.shape[-1]) for part in (degraded, reference))
+    return Padded(first, stops - starts), Padded(second, stops - starts)
 
 
 def _scaled(samples: Tensor, level_dbov: Tensor) -> Tensor:

@@ -1,0 +1,65 @@
+"""The search of `path.py` for the CPU."""
+
+import numpy
+from numpy import ndarray
+
+from tqa_torch.dsp.jit import kernel
+
+
+@kernel
+def search(totals: ndarray, rewards: ndarray, shifts: ndarray, path: ndarray, slope: int, cap: int) -> None:
+    """Fill `path` (batch, sections). `totals` (batch, sections, lags) comes as the match, and is used up."""
+    reached = numpy.empty(totals.shape[2], totals.dtype)
+    for item in range(len(totals)):
+        rows = totals[item]
+        _less_best(rows[0])
+        for section in range(1, len(rows)):
+            _reach(rows[section - 1], reached, rewards[item, section], slope, cap)
+            _add_shifted(rows[section], reached, shifts[item, section], cap)
+            _less_best(rows[section])
+        lag = path[item, -1] = rows[-1].argmax()
+        for section in range(len(rows) - 1, 0, -1):
+            lag = _source(rows[section - 1], lag + shifts[item, section], rewards[item, section], slope, cap)
+            path[item, section - 1] = lag
+
+
+@kernel
+def _less_best(row: ndarray) -> None:
+    best = row[0]
+    for lag in range(len(row)):
+        best = max(best, row[lag])
+    for lag in range(len(row)):
+        row[lag] -= best
+
+
+@kernel
+def _reach(before: ndarray, reached: ndarray, reward: int, slope: int, cap: int) -> None:
+    swept = -cap
+    for lag in range(len(before)):
+        swept = max(swept - slope, before[lag])
+        reached[lag] = max(swept, before[lag] + reward, -cap)
+    for lag in range(len(before) - 1, -1, -1):
+        swept = max(swept - slope, before[lag])
+        reached[lag] = max(swept, reached[lag])
+
+
+@kernel
+def _add_shifted(row: ndarray, reached: ndarray, shift: int, cap: int) -> None:
+    count = len(row)
+    start, stop = min(max(-shift, 0), count), max(min(count - shift, count), 0)
+    shared, sources = row[start:stop], reached[start + shift : stop + shift]
+    for lag in range(len(shared)):
+        shared[lag] += sources[lag] + cap
+    for lag in range(count):
+        row[lag] -= cap
+
+
+@kernel
+def _source(before: ndarray, target: int, reward: int, slope: int, cap: int) -> int:
+    """The lowest of the lags from which `target` is best reached."""
+    best, source = -cap - 1, 0
+    for lag in range(len(before)):
+        total = before[lag] - min(abs(lag - target) * slope, cap) + reward * (lag == target)
+        if total > best:
+            best, source = total, lag
+    return source

@@ -1,0 +1,34 @@
+"""What the aligner gives."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+
+class _Course(NamedTuple):
+    delay_s: Tensor
+    jump_s: Tensor
+
+
+class Alignment(_Course):
+    """The pair `delay_s`, `jump_s`: values (batch, frames) for every 16 ms of the reference.
+
+    `delay_s` is positive where the degraded signal is late. `jump_s` is the change of the delay since the
+    section before, given once for each 64 ms section and zero in its other frames. The attribute
+    `reference_found` (batch,) is false where nothing matched better than by chance, and None with no search.
+    """
+
+    reference_found: Tensor | None = None
+
+    def __new__(cls, delay_s: Tensor, jump_s: Tensor, reference_found: Tensor | None = None) -> "Alignment":
+        alignment = super().__new__(cls, delay_s, jump_s)
+        alignment.reference_found = reference_found
+        return alignment
+
+
+def reference_found(alignment: Alignment | None, problem_code: Tensor) -> Tensor:
+    """For a measure's details: false only for a scored item whose search failed. -> (batch,)."""
+    if alignment is None or alignment.reference_found is None:
+        return torch.ones_like(problem_code, dtype=torch.bool)
+    return alignment.reference_found | (problem_code != 0)

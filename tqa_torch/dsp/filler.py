@@ -1,0 +1,38 @@
+"""The zeros that fill a recording up at either end. They are no part of it, and no pause without noise."""
+
+import torch
+from torch import Tensor
+
+from tqa_torch.dsp.batch import Padded, Span, remove_offset
+from tqa_torch.dsp.framing import blocks
+
+# Listening tests frame their speech with up to a second of zeros, which the listeners hear as a pause.
+_LONGEST_PAUSE_S = 1.1
+_BLOCK = 256
+
+
+def sounding_span(samples: Tensor) -> Span:
+    """From the first sample that is not zero to the last; all of silence. (batch, time) -> 2 x (batch,)."""
+    blocked = blocks(samples.detach(), _BLOCK)
+    outer = _first_and_last(torch.linalg.vector_norm(blocked, dim=-1))
+    inner = _first_and_last(blocked.gather(1, outer.unsqueeze(-1).expand(-1, -1, _BLOCK)))
+    first, last = (outer * _BLOCK + inner.diagonal(dim1=1, dim2=2)).unbind(-1)
+    return first, last + 1
+
+
+def recorded_span(signal: Padded, sample_rate: int, sounding: Span | None = None) -> Span:
+    """The `sounding_span` with the zeros beside it that are few enough for a pause."""
+    starts, stops = sounding or sounding_span(signal.samples)
+    longest = round(_LONGEST_PAUSE_S * sample_rate)
+    return starts * (starts > longest), torch.where(signal.lengths - stops > longest, stops, signal.lengths)
+
+
+def centred(signal: Padded, sample_rate: int) -> Padded:
+    """Less the mean of what was recorded."""
+    return remove_offset(signal, recorded_span(signal, sample_rate))
+
+
+def _first_and_last(values: Tensor) -> Tensor:
+    """Of those that are not zero, or of all if there is none. (..., n) -> (..., 2)."""
+    present = values.bool().byte()
+    return torch.stack([present.argmax(-1), values.shape[-1] - 1 - present.flip(-1).argmax(-1)], -1)
