@@ -1,5 +1,6 @@
 """The measures as torchmetrics metrics, for `self.log`. Needs the `train` extra."""
 
+import uuid
 import warnings
 from typing import Any
 
@@ -29,7 +30,8 @@ class MeanScore(Metric):
     is_differentiable = True
     full_state_update = False
 
-    total: Tensor
+    _whole: Tensor
+    _rest: Tensor
     scored: Tensor
     unscored: Tensor
 
@@ -38,14 +40,23 @@ class MeanScore(Metric):
         if not isinstance(measure, nn.Module) or not hasattr(measure, "analyze"):
             raise TypeError(f"measure must be a measure, such as ListeningQuality(16000); got {measure!r}")
         self.measure = measure
-        # In float32 a running sum would stop growing after some millions of items.
-        self.add_state("total", torch.zeros((), dtype=torch.float64), dist_reduce_fx="sum")
-        for name in ("scored", "unscored"):
+        # In float32 a running sum would stop growing after some millions of items, and MPS has no float64.
+        self.add_state("_rest", torch.zeros((), dtype=torch.float32), dist_reduce_fx="sum")
+        for name in ("_whole", "scored", "unscored"):
             self.add_state(name, torch.zeros((), dtype=torch.long), dist_reduce_fx="sum")
+        # A MetricCollection merges, for good, the metrics whose states are equal after the first batch.
+        self.add_state("_identity", torch.tensor(list(uuid.uuid4().bytes)), dist_reduce_fx="max")
+
+    @property
+    def total(self) -> Tensor:
+        """The sum of the scores so far."""
+        return self._whole + self._rest.float()
 
     def update(self, *signals: Tensor, **lengths: Any) -> None:
         scores = self.measure(*signals, **lengths)
-        self.total = self.total + scores.nansum()
+        total = self._rest + scores.nansum().float()
+        whole = total.detach().round()
+        self._whole, self._rest = self._whole + whole.long(), total - whole
         self.scored = self.scored + (~scores.isnan()).sum()
         self.unscored = self.unscored + scores.isnan().sum()
 
@@ -56,7 +67,7 @@ class MeanScore(Metric):
                 f"{self.scored + self.unscored} items, which the mean leaves out; its `analyze` says why",
                 stacklevel=2,
             )
-        return (self.total / self.scored).float()
+        return self.total / self.scored
 
     def counts(self) -> dict[str, int]:
         """Over all devices, so every process must call it."""

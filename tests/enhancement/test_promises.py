@@ -1,14 +1,11 @@
-"""The promises of tests/promises, for the two modules whose second signal is a noise and not a reference."""
+"""What tests/promises cannot see: each sample of the output, and both signals' faults and gradients."""
 
-import copy
-import pickle
 from functools import partial
 
 import pytest
 import torch
 
 import tqa_torch as tqa
-from tests.promises.test_device import Recorder
 from tqa_torch import simulation as sim
 
 RATE = 16_000
@@ -45,11 +42,6 @@ def test_items_are_independent(module, pair, filling):
             assert_close(together.sii_after[item], alone.sii_after)
         else:
             assert_close(together.score[item], alone.score)
-
-
-def test_leading_axes_are_kept(module, pair):
-    flat = module(*pair)
-    assert_close(module(*(part.expand(2, 3, -1) for part in pair)), torch.stack([flat, flat]))
 
 
 @pytest.mark.parametrize(
@@ -105,63 +97,9 @@ def test_gradients_agree_with_finite_differences(module, pair, end):
     torch.testing.assert_close((slope * direction).sum((0, 2)), expected, rtol=0.01, atol=1e-5)
 
 
-def test_precision_follows_the_signals_and_never_falls_below_float32(module, pair):
-    far_end, near_end = pair[0].bfloat16(), pair[1]
-    expected = module(far_end.float(), near_end)
-    with torch.autocast("cpu", dtype=torch.bfloat16):
-        assert torch.equal(module(far_end, near_end), expected)
-    assert_close(module(far_end.double(), near_end), expected.double())
-    assert torch.equal(module.half()(far_end, near_end), expected)
-
-
-def test_it_has_nothing_to_train_or_store_and_pickles(module, pair):
-    assert not module.state_dict()
-    assert not any(buffer.is_complex() for buffer in module.buffers())
-    for twin in (pickle.loads(pickle.dumps(module)), copy.deepcopy(module)):
-        assert torch.equal(twin(*pair), module(*pair))
-
-
-def test_it_stays_on_the_device_and_its_work_is_linear(module):
-    def record(batch, seconds):
-        signal = torch.empty(batch, round(seconds * RATE), device="meta")
-        lengths = torch.empty(batch, dtype=torch.long, device="meta")
-        with Recorder() as recorder:
-            module.analyze(signal, signal, lengths)
-        return recorder
-
-    module.to("meta")
-    few, many, long = record(2, 0.3), record(20, 0.3), record(2, 1.2)
-    assert few.devices == {"meta"}
-    assert few.calls == many.calls
-    assert long.elements <= 4.2 * few.elements
-    assert long.calls <= 4 * few.calls
-
-
-@pytest.mark.parametrize("name", ["joint", "sii"])
-def test_it_compiles(name, pair):
-    torch.compiler.reset()
-    module, (far_end, near_end) = BUILDERS[name](RATE), (part[:, 8_000:] for part in pair)
-    compiled = torch.compile(module, backend="aot_eager", fullgraph=name == "sii")
-    result = compiled(far_end.requires_grad_(), near_end)
-    assert_close(result, module(far_end, near_end))
-    assert torch.autograd.grad(result.sum(), far_end)[0].isfinite().all()
-
-
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")
-def test_cuda_agrees_with_the_cpu(module, pair):
-    expected = module(*pair)
-    assert_close(module.cuda()(*(part.cuda() for part in pair)).cpu(), expected, atol=1e-3)
-
-
-def test_mistakes_are_named(module, pair):
+def test_mistakes_name_the_noise(module, pair):
     far_end, near_end = pair
     with pytest.raises(TypeError, match=r"noise.*torch.int16.*32768"):
         module(far_end, near_end.short())
     with pytest.raises(ValueError, match=r"(far_end|speech) has shape \(3, 24000\).*noise \(2, 24000\)"):
         module(far_end, near_end[:2])
-    with pytest.raises(ValueError, match=r"meta.*cpu.*\.to"):
-        module(far_end.to("meta"), near_end.to("meta"))
-    with pytest.raises(ValueError, match="limit of 60 minutes"):
-        module(torch.zeros(1).expand(36_000 * RATE), near_end[0])
-    with pytest.raises(ValueError, match="sample_rate"):
-        type(module)(16)

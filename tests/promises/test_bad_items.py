@@ -1,18 +1,15 @@
 import pytest
 import torch
 
-FAULTS = ["nan", "infinity", "16-bit", "short", "empty", "overlong"]
-REFERENCE_FAULTS = ["silent reference", "constant reference", "nan reference", "16-bit reference"]
+from tests.promises.subjects import each, where
 
 
-@pytest.mark.parametrize("fault", FAULTS + REFERENCE_FAULTS)
+@each("fault", lambda subject: subject.faults)
 def test_one_bad_item_spoils_nothing(subject, clean, noisy, fault):
-    if fault in REFERENCE_FAULTS and not subject.takes_reference:
-        pytest.skip("this measure has no reference")
     degraded, reference, lengths = noisy.clone(), clean.clone(), [64_000] * 3
     match fault:
         case "nan" | "infinity":
-            degraded[1, 5_000], word = float(fault), "non-finite"
+            degraded[1, 5_000], word = float(fault), f"{subject.names[0]} has non-finite"
         case "16-bit":
             degraded[1], word = degraded[1] * 32768, "32768"
         case "short" | "empty":
@@ -22,9 +19,9 @@ def test_one_bad_item_spoils_nothing(subject, clean, noisy, fault):
         case "silent reference" | "constant reference":
             reference[1], word = 0.25 * (fault == "constant reference"), "silent"
         case "nan reference":
-            reference[1, 5_000], word = torch.nan, "reference has non-finite"
+            reference[1, 5_000], word = torch.nan, f"{subject.names[1]} has non-finite"
         case "16-bit reference":
-            reference[1], word = reference[1] * 32768, "reference is at the wrong scale"
+            reference[1], word = reference[1] * 32768, f"{subject.names[1]} is at the wrong scale"
 
     details = subject.analyze(degraded.requires_grad_(), reference, lengths=lengths)
 
@@ -37,6 +34,7 @@ def test_one_bad_item_spoils_nothing(subject, clean, noisy, fault):
     assert degraded.grad.abs().sum(-1).bool().tolist() == [True, False, True]
 
 
+@where(lambda subject: "short" in subject.faults)
 @pytest.mark.parametrize("size", [0, 1, 300])
 def test_a_whole_batch_may_be_too_short(subject, size):
     details = subject.analyze(torch.ones(2, size), torch.ones(2, size))

@@ -3,6 +3,9 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
+import tqa_torch as tqa
+from tests.promises.subjects import RATE, SUBJECTS, where
+
 
 class Recorder(TorchDispatchMode):
     """Notes each operator call, and the devices and sizes of the new tensors that it gives."""
@@ -23,7 +26,7 @@ class Recorder(TorchDispatchMode):
 def record(subject, batch, seconds):
     """One call on the meta device, which fails on any attempt to read a value."""
     module = subject.build(subject.rate).to("meta")
-    signal = torch.empty(batch, seconds * subject.rate, device="meta")
+    signal = torch.empty(batch, seconds * subject.rate // subject.brevity, device="meta")
     lengths = torch.empty(batch, dtype=torch.long, device="meta")
     with Recorder() as recorder:
         scores = subject.call(module, signal, signal, lengths=lengths)
@@ -31,6 +34,7 @@ def record(subject, batch, seconds):
     return recorder
 
 
+@where(lambda subject: subject.runs_on_meta)
 def test_it_stays_on_the_device_and_loops_over_no_items(subject):
     few, many = record(subject, 2, 2), record(subject, 20, 2)
     assert few.devices == {"meta"}
@@ -38,15 +42,16 @@ def test_it_stays_on_the_device_and_loops_over_no_items(subject):
     assert many.elements <= 10 * few.elements
 
 
+@where(lambda subject: subject.runs_on_meta)
 def test_work_grows_in_step_with_the_duration(subject):
     short, long = record(subject, 1, 4), record(subject, 1, 24)
     assert long.elements <= 6.5 * short.elements
     assert long.calls <= 6 * short.calls
 
 
+@where(lambda subject: not subject.variant)
 def test_it_compiles(subject, clean, noisy):
-    if subject.variant:
-        pytest.skip("compiled with its other settings")
+    noisy, clean = (part[:, : part.shape[-1] // subject.brevity] for part in (noisy, clean))
     torch.compiler.reset()
     compiled = torch.compile(
         subject.build(subject.rate), backend="aot_eager", fullgraph=subject.compiles_whole
@@ -57,9 +62,21 @@ def test_it_compiles(subject, clean, noisy):
     assert torch.autograd.grad(scores.sum(), degraded)[0].isfinite().all()
 
 
+def test_the_loss_needs_two_graphs_for_any_length(clean, noisy):
+    graphs = []
+    torch.compiler.reset()
+    loss = tqa.PerceptualLoss(RATE)
+    compiled = torch.compile(loss, backend=lambda graph, _: graphs.append(graph) or graph, fullgraph=True)
+    for size in (16_000, 17_001, 19_200, 20_480, 24_000, 30_011, 32_000, 8_192, 48_000, 64_000):
+        estimate, target = noisy[:, :size].clone().requires_grad_(), clean[:, :size].clone()
+        torch.testing.assert_close(compiled(estimate, target), loss(estimate, target))
+        assert len(graphs) <= 2
+
+
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")
-def test_cuda_agrees_with_the_cpu(subject, clean, noisy):
-    degraded = noisy.cuda().requires_grad_()
-    scores = subject.call(subject.build(subject.rate).cuda(), degraded, clean.cuda())
-    torch.testing.assert_close(scores.cpu(), subject.score(noisy, clean), atol=0.01, rtol=0)
-    assert torch.autograd.grad(scores.sum(), degraded)[0].isfinite().all()
+def test_cuda_agrees_with_the_cpu(clean, noisy):
+    for name, subject in SUBJECTS.items():
+        degraded = noisy.cuda().requires_grad_()
+        scores = subject.call(subject.build(subject.rate).cuda(), degraded, clean.cuda())
+        torch.testing.assert_close(scores.cpu(), subject.score(noisy, clean), atol=0.01, rtol=0, msg=name)
+        assert torch.autograd.grad(scores.sum(), degraded)[0].isfinite().all(), name

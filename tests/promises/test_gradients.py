@@ -1,6 +1,7 @@
 import pytest
 import torch
 
+from tests.promises.subjects import where
 from tqa_torch import simulation as sim
 
 
@@ -30,10 +31,9 @@ def test_gradients_are_finite_for_hard_input(subject, clean):
         assert references.grad is None or references.grad.isfinite().all()
 
 
+@where(lambda subject: subject.exact_gradient)
 @pytest.mark.parametrize("seed", range(2))
 def test_gradients_agree_with_finite_differences(subject, clean, noisy, seed):
-    if not subject.exact_gradient:
-        pytest.skip("a count has a surrogate gradient, which the measure's own tests check")
     degraded, reference, step = noisy.double(), clean.double(), 1e-8
     direction = torch.randn(
         degraded.shape, dtype=torch.float64, generator=torch.Generator().manual_seed(seed)
@@ -44,6 +44,7 @@ def test_gradients_agree_with_finite_differences(subject, clean, noisy, seed):
     torch.testing.assert_close(found, expected, rtol=0.01, atol=1e-3)
 
 
+@where(lambda subject: subject.ranks)
 def test_a_small_step_along_the_gradient_improves_the_score(subject, clean, noisy):
     slope = gradient(subject, noisy, clean)
     step = 0.01 * (noisy - clean).norm(dim=-1, keepdim=True) * slope / slope.norm(dim=-1, keepdim=True)

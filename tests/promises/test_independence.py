@@ -1,6 +1,7 @@
 import pytest
 import torch
 
+from tests.promises.subjects import where
 from tqa_torch import simulation as sim
 
 
@@ -10,6 +11,8 @@ def test_padding_and_neighbours_change_nothing(subject, clean, noisy, filling):
         torch.tensor([64_000, 41_003, 30_111]),
         torch.tensor([60_001, 41_003, 35_000]),
     )
+    if not subject.any_two_lengths:
+        reference_lengths = lengths
     loud = noisy * torch.tensor([[30.0], [1.0], [0.1]])
 
     def padded(signals, counts, extra):
@@ -18,7 +21,7 @@ def test_padding_and_neighbours_change_nothing(subject, clean, noisy, filling):
 
     together = subject.score(
         padded(loud, lengths, 40_000),
-        padded(clean, reference_lengths, 777),
+        padded(clean, reference_lengths, 777 if subject.any_two_lengths else 40_000),
         lengths=lengths,
         reference_lengths=reference_lengths,
     )
@@ -26,6 +29,7 @@ def test_padding_and_neighbours_change_nothing(subject, clean, noisy, filling):
     torch.testing.assert_close(together, torch.stack(alone), atol=1e-3, rtol=0)
 
 
+@where(lambda subject: subject.any_two_lengths)
 def test_items_with_moving_delays_are_independent(subject, clean, noisy):
     degraded = [
         sim.drift(noisy[0], subject.rate, 1.01),

@@ -1,6 +1,8 @@
 import pytest
 import torch
 
+from tests.promises.subjects import where
+
 
 @pytest.mark.parametrize(
     ("change", "error", "words"),
@@ -10,6 +12,8 @@ import torch
         (lambda signal: signal.numpy(), TypeError, "ndarray.*as_tensor"),
         (lambda signal: signal[0, 0], ValueError, "scalar"),
         (lambda signal: signal.T, ValueError, "transpose"),
+        (lambda signal: signal[:1, :2_000, None], ValueError, r"\(1, 2000, 1\).*transpose"),
+        (lambda signal: signal[0, :2_000, None, None], ValueError, "transpose"),
         (lambda signal: signal[:0], ValueError, "empty"),
         (lambda signal: signal.to("meta"), ValueError, r"meta.*cpu.*\.to"),
     ],
@@ -19,12 +23,11 @@ def test_wrong_signals_are_named(subject, clean, change, error, words):
         subject.score(change(clean), change(clean))
 
 
+@where(lambda subject: subject.takes_reference)
 def test_a_mismatched_pair_is_named(subject, clean):
-    if not subject.takes_reference:
-        pytest.skip("this measure has no reference")
-    with pytest.raises(ValueError, match=r"\(3, 64000\).*\(2, 64000\)"):
+    with pytest.raises(ValueError, match=r"(?=.*\(3, 64000\)).*\(2, 64000\)"):
         subject.score(clean, clean[:2])
-    with pytest.raises(ValueError, match=r"cpu.*meta"):
+    with pytest.raises(ValueError, match=r"(?=.*cpu).*meta"):
         subject.score(clean, clean.to("meta"))
 
 

@@ -1,6 +1,7 @@
 import pytest
 import torch
 
+from tests.promises.subjects import each, where
 from tqa_torch import simulation as sim
 
 LADDERS = {
@@ -25,10 +26,8 @@ SPEECH_LADDERS = {
 }
 
 
-@pytest.mark.parametrize("name", LADDERS | SPEECH_LADDERS)
+@each("name", lambda subject: [*LADDERS] * subject.ranks + [*SPEECH_LADDERS] * subject.judges_speech)
 def test_worse_is_worse(subject, clean, name):
-    if name in SPEECH_LADDERS and not subject.judges_speech:
-        pytest.skip("this measure hears background noise only")
     degrade, strengths = (LADDERS | SPEECH_LADDERS)[name]
     degraded = torch.stack([degrade(clean[:2], subject.rate, strength) for strength in strengths])
     scores = subject.score(degraded, clean[:2].expand_as(degraded))
@@ -36,6 +35,7 @@ def test_worse_is_worse(subject, clean, name):
     assert (scores[0] - scores[-1] > 0.8).all(), scores.T
 
 
+@where(lambda subject: subject.ranks and subject.gives_mos)
 @pytest.mark.parametrize("amplitude", [0.1, 1.0, 20.0])
 def test_a_click_never_raises_the_score(subject, clean, noisy, amplitude):
     degraded = torch.stack(
@@ -49,10 +49,9 @@ def test_a_click_never_raises_the_score(subject, clean, noisy, amplitude):
     assert gain.max() <= subject.click_tolerance, gain.T
 
 
+@where(lambda subject: subject.judges_speech and subject.gives_mos)
 @pytest.mark.parametrize("noise_rms", [0, 1e-4, 3e-3, 0.05, 0.5])
 @pytest.mark.parametrize("colour", ["white", "speech"])
 def test_silence_is_bad_speech(subject, clean, noise_rms, colour):
-    if not subject.judges_speech:
-        pytest.skip("this measure hears background noise only")
     scores = subject.score(noise_rms * sim.coloured_noise(clean.shape, subject.rate, colour=colour), clean)
     assert ((scores >= 1) & (scores < 1.15)).all(), scores

@@ -5,6 +5,7 @@ import pytest
 import torch
 from torch.nn.parallel import DistributedDataParallel
 
+from tests.promises.subjects import where
 from tqa_torch.dsp.resampling import resample
 
 
@@ -31,6 +32,7 @@ def test_a_float64_module_takes_float32_signals(subject, clean, noisy):
 def test_it_has_no_parameters_and_no_complex_buffers(subject):
     module = subject.build(subject.rate)
     assert not list(module.parameters())
+    assert not module.state_dict()
     assert not any(buffer.is_complex() for buffer in module.buffers())
 
 
@@ -58,9 +60,10 @@ def test_ddp_accepts_it(subject, clean, noisy, tmp_path):
         network().backward()
     finally:
         torch.distributed.destroy_process_group()
-    assert network.module.mix.grad > 0
+    assert network.module.mix.grad > 0 if subject.ranks else network.module.mix.grad != 0
 
 
+@where(lambda subject: subject.same_at_any_rate)
 @pytest.mark.parametrize("rate", [22_050, 44_100, 44_101, 48_000, 192_000])
 def test_the_rate_of_the_same_sound_does_not_matter(subject, clean, noisy, rate):
     # Cut to the resampler's pass band first, so that both rates really hold the same sound.

@@ -15,6 +15,7 @@ MAX_SAMPLE_RATE = 192_000
 MAX_DURATION_S = 3_600
 # Noise 30 dB above loud speech peaks below this, and even quiet speech at 16-bit scale peaks above it.
 MAX_PEAK = 128.0
+_MOST_CHANNELS = 8
 
 Lengths = Tensor | Sequence[int] | int | None
 
@@ -80,8 +81,11 @@ def check_full_scale(full_scale_db_spl: float) -> float:
     return float(full_scale_db_spl)
 
 
-def check_waveform(signal: Tensor, name: str, sample_rate: int) -> None:
-    """Raise unless `signal` is a floating-point tensor (..., time) within the duration limit."""
+def check_waveform(signal: Tensor, name: str, sample_rate: int, *, most_tiny_items: float = 64) -> None:
+    """Raise unless `signal` is a floating-point tensor (..., time) within the duration limit.
+
+    More than `most_tiny_items` signals of a few samples are taken for one with its channels last.
+    """
     if not isinstance(signal, Tensor):
         raise TypeError(
             f"{name} must be a torch.Tensor; got {type(signal).__name__}. Convert it with torch.as_tensor"
@@ -98,7 +102,7 @@ def check_waveform(signal: Tensor, name: str, sample_rate: int) -> None:
             f"{name} lasts {signal.shape[-1] / sample_rate / 60:.1f} minutes, over the limit of "
             f"{MAX_DURATION_S // 60} minutes. Split it into shorter parts"
         )
-    if signal.ndim > 1 and 0 < signal.shape[-1] <= 8 and signal.shape[-2] >= MIN_DURATION_S * sample_rate:
+    if 0 < signal.shape[-1] <= _MOST_CHANNELS and any(size > most_tiny_items for size in signal.shape[:-1]):
         raise ValueError(
             f"{name} has shape {tuple(signal.shape)}, which looks like (time, channels). "
             "Time must be the last axis: transpose it"

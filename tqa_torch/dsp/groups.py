@@ -20,10 +20,13 @@ def in_groups(score: Callable[..., Tensor], signal: Tensor, *others: Any) -> Ten
     size = max(_GROUP_SAMPLES // signal[0].numel(), 1)
     # `split`, since the gradient of each slice would be as large as the whole.
     columns = [
-        [None] * len(signal) if part is None else torch.as_tensor(part).split(size)
-        for part in (signal, *others)
+        [None] * len(signal) if part is None else _as_tensor(part).split(size) for part in (signal, *others)
     ]
     return torch.cat([score(*group) for group in zip(*columns, strict=False)])
+
+
+def _as_tensor(part: Any) -> Tensor:
+    return part if isinstance(part, Tensor) else torch.tensor(part, device="cpu")
 
 
 def _worth_splitting(signal: Any, others: tuple[Any, ...]) -> bool:

@@ -2,7 +2,9 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import max_pool1d, pad
+from torch.nn.functional import max_pool1d, max_pool2d, pad
+
+_SHARE_STEPS = 10**9
 
 
 def shifted(values: Tensor, steps: int, dim: int) -> Tensor:
@@ -68,15 +70,18 @@ def quantile(values: Tensor, valid: Tensor, share: float) -> Tensor:
     """
     ordered = torch.where(valid, values, torch.inf).sort(-1).values
     count = valid.expand_as(values).sum(-1, keepdim=True)
-    position = (count - 1).clamp_min(0).double() * share
-    around = torch.cat([position.floor(), position.ceil()], dim=-1).long()
+    # In whole numbers, since float32 cannot count the frames of a long signal to a fraction.
+    position = (count - 1).clamp_min(0) * round(share * _SHARE_STEPS)
+    around = torch.cat([position, position + (_SHARE_STEPS - 1)], dim=-1) // _SHARE_STEPS
     below, above = torch.where(count > 0, ordered.gather(-1, around), 0.0).unbind(-1)
-    return torch.lerp(below, above, position.frac().squeeze(-1).to(values.dtype))
+    return torch.lerp(below, above, (position % _SHARE_STEPS).squeeze(-1).to(values.dtype) / _SHARE_STEPS)
 
 
 def moving_max(values: Tensor, before: int, after: int) -> Tensor:
     """The largest from `before` earlier to `after` later along the last axis. Nothing lies outside."""
     padded = pad(values.reshape(-1, 1, values.shape[-1]), (before, after), value=-torch.inf)
+    if torch.compiler.is_compiling():  # the quicker `max_pool1d` would tie the graph to one length
+        return max_pool2d(padded, (1, before + after + 1), stride=1).reshape(values.shape)
     return max_pool1d(padded, before + after + 1, stride=1).reshape(values.shape)
 
 

@@ -41,7 +41,7 @@ class _RealFFT(torch.autograd.Function):
     def backward(ctx: Any, gradient: Tensor) -> Tensor:
         # The inverse counts each bin once more for its mirror image, unless it is its own.
         has_mirror = 2 * torch.arange(gradient.shape[-1], device=gradient.device) % ctx.size != 0
-        return torch.fft.irfft(gradient * torch.where(has_mirror, 0.5, 1.0), ctx.size, norm="forward")
+        return torch.fft.irfft(gradient * (1 - has_mirror.float() / 2), ctx.size, norm="forward")
 
 
 class _Power(torch.autograd.Function):

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from tqa_torch.dsp.batch import Padded
 from tqa_torch.dsp.checks import Lengths, PairRoles, check_full_scale, check_pair, check_sample_rate
+from tqa_torch.dsp.filler import recorded_span
 from tqa_torch.dsp.framing import frames
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule, full_precision
@@ -91,7 +92,7 @@ class SpeechIntelligibilityIndex(ConstantModule):
         self.sample_rate = check_sample_rate(sample_rate)
         self.full_scale_db_spl = check_full_scale(full_scale_db_spl)
         threshold_db = torch.as_tensor(
-            [0.0] * BANDS if hearing_threshold_db is None else hearing_threshold_db
+            [0.0] * BANDS if hearing_threshold_db is None else hearing_threshold_db, device="cpu"
         )
         if threshold_db.shape != (BANDS,) or not threshold_db.isfinite().all():
             raise ValueError(
@@ -101,7 +102,7 @@ class SpeechIntelligibilityIndex(ConstantModule):
         self.register_constant("window", torch.hann_window(2 * self.hop, dtype=torch.float64))
         self.register_constant("importance", torch.tensor(IMPORTANCE))
         self.register_constant("normal_speech_db", torch.tensor(_NORMAL_SPEECH_DB))
-        self.register_constant("internal_noise_db", torch.tensor(_INTERNAL_NOISE_DB) + threshold_db.cpu())
+        self.register_constant("internal_noise_db", torch.tensor(_INTERNAL_NOISE_DB) + threshold_db)
         self.scale = density_scale(self.window, self.sample_rate, self.full_scale_db_spl)
         self.bands, self.masking = CriticalBands(self.sample_rate, 2 * self.hop), SpreadOfMasking()
 
@@ -122,7 +123,7 @@ class SpeechIntelligibilityIndex(ConstantModule):
         with full_precision(speech.device):
             activity = padded_speech_level(*talker, self.sample_rate).activity.clamp_min(_LEAST_ACTIVITY)
             speech_db = self.bands.levels(self._mean_power(talker) / activity.unsqueeze(-1))
-            noise_db = self.bands.levels(self._mean_power(masker))
+            noise_db = self.bands.levels(self._mean_power(self._less_filler(masker, talker)))
             audibility = self._audibility(speech_db, noise_db)
         return IntelligibilityDetails(
             score=publish((audibility * self.importance).sum(-1), codes, batch_shape),
@@ -141,6 +142,11 @@ class SpeechIntelligibilityIndex(ConstantModule):
                 raise ValueError(f"{name} must have shape (..., {BANDS}); got {tuple(levels.shape)}")
             self.check_device(levels)
         return (self._audibility(speech_db, noise_db) * self.importance).sum(-1)
+
+    def _less_filler(self, noise: Padded, speech: Padded) -> Padded:
+        """With a length that leaves out the zeros that fill both signals up."""
+        starts, stops = zip(*(recorded_span(part, self.sample_rate) for part in (noise, speech)), strict=True)
+        return Padded(noise.samples, torch.maximum(*stops).minimum(noise.lengths) - torch.minimum(*starts))
 
     def _mean_power(self, signal: Padded) -> Tensor:
         padded = torch.nn.functional.pad(signal.samples, (0, self.hop))

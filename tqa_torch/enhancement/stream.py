@@ -8,7 +8,7 @@ from torch import Tensor
 
 from tqa_torch.dsp.checks import MAX_PEAK, check_waveform
 from tqa_torch.dsp.module import full_precision
-from tqa_torch.dsp.problems import Problem, describe, flag
+from tqa_torch.dsp.problems import MIN_DURATION_S, Problem, describe, flag
 from tqa_torch.enhancement.processor import Memory
 
 if TYPE_CHECKING:
@@ -81,8 +81,10 @@ class EnhancerStream:
         return self._take(signal, self.latency)
 
     def _check(self, far_end: Tensor, near_end_noise: Tensor) -> None:
+        rate = self._enhancer.sample_rate
         for name, block in (("far_end", far_end), ("near_end_noise", near_end_noise)):
-            check_waveform(block, name, self._enhancer.sample_rate)
+            # Many calls may well come a few samples at a time.
+            check_waveform(block, name, rate, most_tiny_items=MIN_DURATION_S * rate)
             self._enhancer.check_device(block)
         if far_end.shape != near_end_noise.shape or not far_end.shape[:-1].numel():
             raise ValueError(

@@ -80,8 +80,8 @@ class Loudness(ConstantModule):
             problem_code=problem_code.reshape(batch_shape),
             over_time=publish(over_time, problem_code, batch_shape),
             judged=judged.reshape(*batch_shape, -1),
-            time_s=torch.arange(judged.shape[-1], device=signal.device) / FRAME_RATE,
-            bark=torch.arange(1, POINTS + 1, device=signal.device) / POINTS_PER_BARK,
+            time_s=torch.arange(judged.shape[-1], device=signal.device).float() / FRAME_RATE,
+            bark=torch.arange(1, POINTS + 1, device=signal.device).float() / POINTS_PER_BARK,
             _pattern=partial(_pattern, self.slopes, core, problem_code, batch_shape),
         )
 

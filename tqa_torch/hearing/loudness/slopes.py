@@ -51,7 +51,7 @@ class UpperSlopes(ConstantModule):
         """The pattern at 0.1, 0.2, ... 24 Bark. -> (batch, steps, 240)."""
         parts = []
         for band, own, (reach_in, _), _ in self._bands(core):
-            travelled = torch.arange(1, _WIDTHS[band] + 1, device=core.device) / POINTS_PER_BARK
+            travelled = torch.arange(1, _WIDTHS[band] + 1, device=core.device).float() / POINTS_PER_BARK
             on_slope = self._height(reach_in.unsqueeze(-1) - travelled, band)
             parts.append(torch.maximum(on_slope, own.unsqueeze(-1)))
         return torch.cat(parts, dim=-1)

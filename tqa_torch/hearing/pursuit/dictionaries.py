@@ -7,6 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from tqa_torch.dsp.defaults import plain_defaults
 from tqa_torch.dsp.spectra import power
 
 RATE = 16_000
@@ -41,6 +42,7 @@ def erb_hz(frequency_hz: Tensor) -> Tensor:
 
 
 @cache
+@plain_defaults()
 def build_dictionary(name: str) -> Dictionary:
     """One of `DICTIONARIES`."""
     if name not in DICTIONARIES:
@@ -80,6 +82,7 @@ def _envelopes(name: str, time_s: Tensor) -> tuple[Tensor, Tensor]:
 
 
 @cache
+@plain_defaults()
 def spiking_threshold_db_spl(name: str) -> float:
     """The gain that 4 s of noise at 40 dB SNR reaches as often as not.
 

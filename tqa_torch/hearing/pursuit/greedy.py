@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
+from tqa_torch.dsp.defaults import plain_defaults
 from tqa_torch.hearing.pursuit import greedy_kernel
 from tqa_torch.hearing.pursuit.bank import AtomBank
 from tqa_torch.hearing.pursuit.dictionaries import build_dictionary
@@ -37,7 +38,7 @@ class _Pursuit(torch.autograd.Function):
 
         def pursue(item: int, length: int) -> tuple[Tensor, Tensor, bool]:
             own = residual[item, : length + bank.taps - 1]
-            places = torch.full((SPIKES_PER_SAMPLE * length, 3), item)
+            places = lengths.new_full((SPIKES_PER_SAMPLE * length, 3), item)
             coordinates = own.new_empty(len(places), 2)
             if length == 0:
                 return places, coordinates, True
@@ -55,7 +56,7 @@ class _Pursuit(torch.autograd.Function):
             )
         ctx.name, all_places = bank.name, torch.cat(places)
         ctx.save_for_backward(all_places)
-        return torch.cat(coordinates), residual, all_places, torch.tensor(complete)
+        return torch.cat(coordinates), residual, all_places, torch.tensor(complete, device="cpu")
 
     @staticmethod
     @once_differentiable
@@ -72,6 +73,7 @@ def _atoms(name: str) -> tuple[Tensor, Tensor]:
 
 
 @cache
+@plain_defaults()
 def _overlaps(name: str) -> tuple[Tensor, Tensor]:
     """What an atom adds to each channel's correlation, and the lags at which that matters.
 
