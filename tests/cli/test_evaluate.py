@@ -94,7 +94,7 @@ SYSTEMS = "condition,system_mean,reference_mean,scale,listening_quality\n" + "".
 
 
 def test_a_systems_mean_is_compared_with_its_mean_score(tqa):
-    Path("t.csv").write_text(SYSTEMS.replace("b,70,95", "b,,", 2))
+    Path("t.csv").write_text(SYSTEMS.replace("b,70,95", "b,,", 2) + "Mean,56,95,,2.9\n")
     found = json.loads(tqa("evaluate t.csv --json").out)
     figures = found["per_condition"]["listening_quality"]
     assert (found["rating"], found["per_file"], found["files"]) == ("system_mean", {}, 8)

@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
 
-from tqa_torch.corpus.scoring import Scorer
+import tqa_torch
+from tqa_torch.corpus import CorpusWarning
+from tqa_torch.corpus.scoring import NOT_FOUND_NOTE, Scorer
 
 INVERTED = "with 2 inverted"
 
@@ -49,6 +52,16 @@ def test_notes_outlast_an_interruption_and_stay_with_the_results(tqa, monkeypatc
     assert INVERTED in Path("report.html").read_text()
     stereo, mono, _ = tqa("score m.csv").rows
     assert stereo["listening_quality"] == mono["listening_quality"]
+
+
+def test_a_reference_that_is_not_in_the_recording_is_told(tqa):
+    soundfile.write("snr0.wav", np.random.default_rng(0).normal(0, 0.03, 32_000), 16_000)
+    for command in ("score m.csv", "evaluate m.csv", "report m.csv --worst 0"):
+        assert f"row 3: {NOT_FOUND_NOTE}" in tqa(command).err
+    assert f"note: {NOT_FOUND_NOTE}" in tqa("report snr0.wav -r clean.wav").err
+    assert "was not found in the degraded" in Path("report.html").read_text()
+    with pytest.warns(CorpusWarning, match=NOT_FOUND_NOTE):
+        assert tqa_torch.score("snr0.wav", "clean.wav") < 1.5
 
 
 def test_no_file_of_a_folder_is_passed_over_in_silence(tqa):

@@ -10,7 +10,7 @@ import torch
 
 import tqa_torch
 from tqa_torch import simulation as sim
-from tqa_torch.corpus import decoding, pipeline
+from tqa_torch.corpus import cutting, decoding, pipeline
 from tqa_torch.dsp import checks
 
 RATE = 8_000
@@ -28,7 +28,7 @@ def expected():
 
 @pytest.fixture(autouse=True)
 def long_files(tqa):
-    late = torch.cat([torch.zeros(round(1.3 * RATE)), *NOISY, torch.zeros(RATE)])
+    late = torch.cat([torch.zeros(round(7.3 * RATE)), *NOISY, torch.zeros(RATE)])
     signals = {"ref": torch.cat(CLEAN), "deg": torch.cat(NOISY), "late": late}
     signals |= {
         f"{kind}{2 * n}": parts[n] for n in range(3) for kind, parts in {"c": CLEAN, "n": NOISY}.items()
@@ -67,6 +67,13 @@ def test_a_recording_too_long_to_score_whole_is_scored_in_parts(tqa, expected, m
     assert "'start' and 'end'" in tqa("score late.wav -r ref.wav").err
 
 
+def test_a_search_that_would_get_the_process_killed_has_a_way_out(tqa, expected, monkeypatch):
+    monkeypatch.setattr(cutting, "fatal_memory_gb", lambda device: 1e-3)
+    write_manifest("deg.wav")
+    assert "pass --no-align" in tqa("score m.csv").rows[0]["problem"]
+    assert scores(tqa("score m.csv --no-align")) == expected
+
+
 def test_a_measure_with_no_reference_hears_the_same_part(tqa):
     alone = pytest.approx(tqa_torch.NoiseClassQuality(RATE)(torch.stack(NOISY)).tolist(), abs=0.02)
     write_manifest("late.wav")
@@ -83,7 +90,7 @@ def test_times_as_people_write_them(tqa, expected):
 
 def test_a_bad_part_costs_only_its_row(tqa):
     samples = soundfile.read("late.wav")[0]
-    samples[2 * RATE] = np.nan
+    samples[8 * RATE] = np.nan
     soundfile.write("late.wav", samples, RATE, "FLOAT")
     rows = (f"late.wav,ref.wav,{times}\n" for times in ("0,2", "3,2", "4000,6000", "-1,2", "4,6.2"))
     Path("m.csv").write_text("degraded,reference,start,end\n" + "".join(rows))
@@ -111,7 +118,7 @@ def test_words_among_the_times_stop_and_a_column_of_dates_is_a_note(tqa):
         {"d/wav.scp": "call deg.wav", "d/segments": SEGMENTS, "r/wav.scp": "u0 c0.wav\nu2 c2.wav\nu4 c4.wav"},
         {
             "d/wav.scp": "x late.wav",
-            "d/segments": "u0 x 1.3 3.3\nu2 x 3.3 5.3\nu4 x 5.3 7.3",
+            "d/segments": "u0 x 7.3 9.3\nu2 x 9.3 11.3\nu4 x 11.3 13.3",
             "r/segments": SEGMENTS,
         },
     ],

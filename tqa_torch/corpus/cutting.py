@@ -7,6 +7,7 @@ from torch import Tensor
 
 from tqa_torch.alignment import FRAME_HOP_S, Aligner
 from tqa_torch.corpus.audio import Recording
+from tqa_torch.corpus.devices import fatal_memory_gb, is_out_of_memory
 from tqa_torch.corpus.errors import CorpusError
 from tqa_torch.corpus.pairs import Part
 from tqa_torch.dsp.batch import pad_signals, remove_offset
@@ -15,6 +16,7 @@ from tqa_torch.dsp.problems import MIN_DURATION_S
 from tqa_torch.dsp.resampling import resample
 
 _OVERSHOOT_S = 0.5  # that Kaldi forgives at the end of a recording
+_GB_PER_SECOND = 1.2e-3  # at the peak of an alignment
 _MARGINS_S = 2.0  # around a part that is a file of its own
 
 
@@ -50,13 +52,25 @@ def delays_s(degraded: Recording, reference: Recording, device: torch.device) ->
     """For each frame of the whole reference, since a short part by itself may fit in several places."""
     if min(_duration_s(degraded), _duration_s(reference)) < MIN_DURATION_S:
         return torch.zeros(1)
+    needed_gb = _GB_PER_SECOND * max(_duration_s(degraded), _duration_s(reference))
+    too_long = CorpusError(
+        f"finding the delay takes about {needed_gb:.1f} GB, which there are not. Split the recordings, "
+        "give degraded_start and degraded_end, or pass --no-align"
+    )
+    if needed_gb > fatal_memory_gb(device):
+        raise too_long
     # A bad sample is the problem of its own part only.
     narrow = (
         resample(samples.nan_to_num().clamp_(-MAX_PEAK, MAX_PEAK), rate, MIN_SAMPLE_RATE).to(device)
         for samples, rate, _ in (degraded, reference)
     )
     aligner = Aligner(MIN_SAMPLE_RATE).to(device)
-    return aligner(*(remove_offset(pad_signals([samples])) for samples in narrow)).delay_s[0].cpu()
+    try:
+        return aligner(*(remove_offset(pad_signals([samples])) for samples in narrow)).delay_s[0].cpu()
+    except (MemoryError, RuntimeError) as error:
+        if is_out_of_memory(error):
+            raise too_long from None
+        raise
 
 
 def delayed(part: Part, delay_s: Tensor) -> Part:

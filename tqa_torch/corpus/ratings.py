@@ -12,6 +12,7 @@ from tqa_torch.corpus.errors import ManifestError, warn
 from tqa_torch.corpus.manifest import Manifest
 
 SYSTEM_MEAN = "system_mean"
+_SYSTEM_COLUMNS = ("condition", "system")
 _SCALES = {"mos": (1.0, 5.0), "mushra": (0.0, 100.0)}
 _PEER = re.compile(
     r"(torch_)?(pesq|polqa|visqol|moslqo|dnsmos|nisqa|utmos|e?stoi|warp_?q|p563|si_?sdr)(_.+)?"
@@ -43,7 +44,7 @@ def read_ratings(manifest: Manifest, column: str = "mos", ci95_column: str | Non
         return _system_ratings(manifest)._replace(
             notes=["--ci95 has no effect on systems"] * bool(ci95_column)
         )
-    means, notes = _without_totals(manifest, manifest.numbers(column)), []
+    means, notes = _without_totals(manifest, manifest.numbers(column), "degraded"), []
     usual = "ci95" if column_key(column) == "mos" and not manifest.has("mos_ci95") else f"{column}_ci95"
     ci95 = None
     if ci95_column or manifest.has(usual):
@@ -114,17 +115,20 @@ def _system_ratings(manifest: Manifest) -> Ratings:
             f"{manifest.source} has '{SYSTEM_MEAN}', so it needs a 'condition' that names the system"
         )
     filled = _shared_by_system(manifest, SYSTEM_MEAN)
-    return Ratings(_without_totals(manifest, filled), None, systems, [])
+    return Ratings(_without_totals(manifest, filled, "degraded"), None, systems, [])
 
 
 def _systems(manifest: Manifest) -> list[str]:
-    column = next(filter(manifest.has, ("condition", "system")), None)
+    column = next(filter(manifest.has, _SYSTEM_COLUMNS), None)
     return read_labels(manifest, column) if column else [""] * len(manifest)
 
 
 def _shared_by_system(manifest: Manifest, column: str) -> list[float]:
     """A column that has one value for each system, written in any or all of its rows."""
-    systems, values = _systems(manifest), _without_totals(manifest, manifest.numbers(column))
+    systems, values = (
+        _systems(manifest),
+        _without_totals(manifest, manifest.numbers(column), "degraded", *_SYSTEM_COLUMNS),
+    )
     first: dict[str, tuple[int, float]] = {}
     for line, system, value in zip(manifest.lines, systems, values, strict=True):
         if system and not math.isnan(value) and first.setdefault(system, (line, value))[1] != value:
@@ -137,16 +141,19 @@ def _shared_by_system(manifest: Manifest, column: str) -> list[float]:
     ]
 
 
-def _without_totals(manifest: Manifest, values: list[float]) -> list[float]:
-    if not manifest.has("degraded"):
+def _without_totals(manifest: Manifest, values: list[float], *naming_columns: str) -> list[float]:
+    """The first of the columns that the manifest has says what each row is."""
+    if not (column := next(filter(manifest.has, naming_columns), None)):
         return values
-    names = (name.casefold().rstrip(":") for name in manifest.texts("degraded"))
+    names = (name.casefold().rstrip(":") for name in manifest.texts(column))
     return [math.nan if name in _NOT_A_FILE else value for value, name in zip(values, names, strict=True)]
 
 
 def _scale(manifest: Manifest, lowest: float, highest: float) -> tuple[float, float] | None:
     """The ends that the column `scale` gives. With none, only ratings that all lie from 1 to 5 are known."""
-    names = set(map(column_key, manifest.texts("scale"))) - {""} if manifest.has("scale") else set()
+    names = (
+        set(map(column_key, map(_label, manifest.texts("scale")))) - {""} if manifest.has("scale") else set()
+    )
     if not names:
         return _SCALES["mos"] if 1 <= lowest <= highest <= 5 else None
     if len(names) > 1:
