@@ -2,36 +2,33 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import combinations
 from statistics import correlation, fmean, linear_regression, variance
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from benchmarks.data import data_folder
 from tqa_torch.corpus import read_manifest
-from tqa_torch.measures.listening_quality.bands import Bands
-from tqa_torch.measures.listening_quality.constants import Constants
-from tqa_torch.measures.listening_quality.mapping import impairments
-from tqa_torch.measures.listening_quality.model import judge
 from tqa_torch.measures.listening_quality.modes import MODES
 from train.console import quiet_lightning
 from train.listening_quality.__main__ import gather_evidence
-from train.listening_quality.data import EvidenceData
-from train.listening_quality.evidence import Rating
-from train.listening_quality.fit import EPOCHS, PULL, run_fit
-from train.listening_quality.validation import pearson
+from train.listening_quality.evidence import Evidence, Rating
+from train.listening_quality.fit import run_fit
+from train.listening_quality.objective import due_score
+from train.listening_quality.rated import shipped_tests
+from train.listening_quality.validation import by_test, left_out_scores, pearson, rated_scores
 
-_WORST = 5
+_WORST = 2
+_DIFFERENCES = {0.1: (0.05, 0.15), 0.2: (0.15, 0.3), 0.5: (0.4, 0.6), 1.0: (0.8, 1.2)}
 
 
-@torch.no_grad()
-def all_indicators(data: EvidenceData, constants: Constants) -> dict[str, Tensor]:
-    """Of every item, (items, 1, 1) each."""
-    bands = Bands()
-    found = [judge(seen, bands, MODES["swb"], constants).indicators for _, seen in data.batches]
-    order = torch.cat([items for items, _ in data.batches]).argsort()
-    return {name: torch.cat([batch[name] for batch in found])[order] for name in found[0]}
+class Condition(NamedTuple):
+    score: float
+    mos: float
+    due: float | None
 
 
 def noise_ceiling(mos: Sequence[float], deviations: Sequence[float], votes: Sequence[float]) -> float:
@@ -43,65 +40,101 @@ def noise_ceiling(mos: Sequence[float], deviations: Sequence[float], votes: Sequ
     return math.sqrt(max(1 - error / variance(mos), 0))
 
 
-def by_condition(ratings: list[Rating]) -> dict[str, list[Rating]]:
+def conditions(ratings: list[Rating], scores: Tensor) -> dict[str, Condition]:
+    """The means of each condition or system of one test."""
     groups = defaultdict(list)
     for rating in ratings:
         groups[rating.condition].append(rating)
-    return groups
-
-
-def condition_means(ratings: list[Rating], scores: Tensor) -> dict[str, tuple[float, float]]:
-    """The mean score and the mean rating of each condition."""
+    means = {name: own[0]._replace(mos=fmean(r.mos for r in own)) for name, own in groups.items()}
+    top = MODES["swb"].highest_mos
     return {
-        name: (scores[[r.item for r in own]].mean().item(), fmean(r.mos for r in own))
-        for name, own in by_condition(ratings).items()
+        name: Condition(fmean(rated_scores(groups[name], scores)), mean.mos, due_score(mean, top))
+        for name, mean in means.items()
     }
 
 
 def condition_errors(ratings: list[Rating], scores: Tensor) -> dict[str, float]:
     """The score less the rating after the test's own straight line, the worst condition first."""
-    line = linear_regression(scores[[r.item for r in ratings]].tolist(), [r.mos for r in ratings])
+    line = linear_regression(rated_scores(ratings, scores), [r.mos for r in ratings])
     errors = {
-        name: line.slope * score + line.intercept - mos
-        for name, (score, mos) in condition_means(ratings, scores).items()
+        name: line.slope * found.score + line.intercept - found.mos
+        for name, found in conditions(ratings, scores).items()
     }
     return dict(sorted(errors.items(), key=lambda entry: -abs(entry[1])))
 
 
-def figures(test: str, ratings: list[Rating], scores: Tensor) -> list[float]:
-    manifest = read_manifest(data_folder() / "rated" / test / "manifest.csv")
-    mos = manifest.numbers("mos")
+def agreed(tests: Iterable[Iterable[Condition]], low: float, high: float) -> list[bool]:
+    """For each two conditions of a test whose scores lie so far apart, whether listeners chose the same."""
     return [
-        pearson(ratings, scores),
-        *(correlation(manifest.numbers(peer), mos) for peer in ("pesq_wb", "visqol")),
-        noise_ceiling(mos, manifest.numbers("std"), manifest.numbers("n_votes")),
-        correlation(*zip(*condition_means(ratings, scores).values(), strict=True)),
+        (first.score - second.score) * (first.mos - second.mos) > 0
+        for test in tests
+        for first, second in combinations(test, 2)
+        if low <= abs(first.score - second.score) < high
     ]
+
+
+def figures(ratings: list[Rating], scores: Tensor) -> list[float]:
+    """r of ours, PESQ and ViSQOL; then of ours per condition, and the ceiling where the votes are known."""
+    manifest = read_manifest(shipped_tests(data_folder())[ratings[0].test])
+    first = min(ratings[0].items)
+    in_rows = [rating._replace(items=tuple(item - first for item in rating.items)) for rating in ratings]
+    row = [pearson(ratings, scores)]
+    row += [pearson(in_rows, torch.tensor(manifest.numbers(peer))) for peer in ("pesq_wb", "visqol")]
+    if not ratings[0].of_system:
+        means = conditions(ratings, scores).values()
+        row.append(correlation([mean.score for mean in means], [mean.mos for mean in means]))
+    if manifest.has("n_votes"):
+        row.append(noise_ceiling(*map(manifest.numbers, ("mos", "std", "n_votes"))))
+    return row
+
+
+def print_table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print("\n| " + " | ".join(head) + " |\n" + "|---" * len(head) + "|")
+    for row in rows:
+        print(
+            "| " + " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row) + " |"
+        )
+
+
+def report(evidence: Evidence) -> None:
+    scores = left_out_scores(evidence.ratings, lambda kept: run_fit(evidence, kept).scores())
+    tests = by_test(evidence.ratings)
+    for of_systems in (False, True):
+        table = {test: figures(own, scores) for test, own in tests.items() if own[0].of_system == of_systems}
+        table["mean"] = [fmean(column) for column in zip(*table.values(), strict=False)]
+        head = ["left out", "ours", "PESQ", "ViSQOL", *["ours, per condition", "ceiling"] * (not of_systems)]
+        print_table(head, ([test, *row] for test, row in table.items()))
+    means = {test: conditions(own, scores) for test, own in tests.items()}
+    with_level = {test: own for test, own in means.items() if tests[test][0].reference_mos}
+    print_table(
+        ["test", "system", "listeners, on our scale", "ours"],
+        (
+            [test, name, mean.due, mean.score]
+            for test, own in with_level.items()
+            for name, mean in own.items()
+        ),
+    )
+    print_table(
+        ["test", "condition", "error after the test's line"],
+        (
+            [test, *worst]
+            for test, own in tests.items()
+            for worst in list(condition_errors(own, scores).items())[:_WORST]
+        ),
+    )
+    kinds = ([own.values() for test, own in means.items() if (test in with_level) == new] for new in (1, 0))
+    for kind, title in zip(kinds, ("codecs, vocoders and enhancers", "faults of a line"), strict=True):
+        found = {difference: agreed(kind, *span) for difference, span in _DIFFERENCES.items()}
+        print_table(
+            ["difference", f"listeners agreed: {title}", "pairs"],
+            ([difference, fmean(votes), len(votes)] for difference, votes in found.items()),
+        )
 
 
 def main() -> None:
     quiet_lightning()
     torch.set_flush_denormal(True)
-    evidence = gather_evidence(data_folder(), [])
-    data, table = EvidenceData(evidence), {}
-    print("| test | condition | error in MOS | largest impairments |\n|---|---|---|---|")
-    for test in dict.fromkeys(rating.test for rating in evidence.ratings):
-        own = [rating for rating in evidence.ratings if rating.test == test]
-        fit = run_fit(data, [r for r in evidence.ratings if r.test != test], pull=PULL, epochs=EPOCHS)
-        table[test] = figures(test, own, fit.scores())
-        constants = Constants(torch.tensor([list(fit.constants().values())]))
-        parts = impairments(all_indicators(data, constants), constants)
-        for condition, error in list(condition_errors(own, fit.scores()).items())[:_WORST]:
-            items = [rating.item for rating in by_condition(own)[condition]]
-            largest = sorted(
-                ((part[items].mean().item(), name) for name, part in parts.items()), reverse=True
-            )
-            words = ", ".join(f"{name} {value:.2f}" for value, name in largest[:3])
-            print(f"| {test} | {condition} | {error:+.2f} | {words} |")
-    table["mean"] = [fmean(column) for column in zip(*table.values(), strict=True)]
-    print("\n| left out | ours | PESQ | ViSQOL | ceiling | ours, per condition |\n|---|---|---|---|---|---|")
-    for test, row in table.items():
-        print(f"| {test} | " + " | ".join(f"{figure:.3f}" for figure in row) + " |")
+    report(gather_evidence(data_folder(), []))
 
 
 if __name__ == "__main__":

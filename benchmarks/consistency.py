@@ -16,9 +16,12 @@ from train.listening_quality.simulated import (
     listener_means,
     loudest_moment_s,
     polqa_means,
+    read_at_rate,
     read_table,
     sentence_pairs,
+    talkers,
     utterances,
+    with_wrong_words,
 )
 
 _LIGHT_NOISE_DB = 35
@@ -88,6 +91,19 @@ def condition_mean(condition: Condition, pairs: list[Tensor]) -> float:
     )
 
 
+def content_effects(data: Path) -> tuple[Tensor, Tensor]:
+    """For each held-out talker with two sentences: the other's score, and the cost of half a second of it."""
+    quality, rows, found = tqa.ListeningQuality(RATE), read_table(data / "speech/manifest.csv"), []
+    for talker in talkers(data, held_out=True):
+        files = [data / "speech" / row["file"] for row in rows if row["speaker"] == talker]
+        if len(files) > 1:
+            clean, other = (sim.set_level(read_at_rate(path), RATE) for path in files[:2])
+            # In a sentence pair, as listening tests have them, half a second weighs least.
+            pair, wrong = (sim.sentence_pair(x, other, RATE) for x in (clean, with_wrong_words(clean, other)))
+            found.append(torch.stack([quality(other, clean), quality(pair, pair) - quality(wrong, pair)]))
+    return torch.stack(found)[:, 0], torch.stack(found)[:, 1]
+
+
 def clean_scores(data: Path) -> Tensor:
     """Each full-band file against itself, at the level and rate that it has."""
     rows = [row for row in read_table(data / "speech/manifest.csv") if row["fullband_clean"] == "1"]
@@ -112,6 +128,9 @@ def main() -> None:
         print(
             f"| {name} | {condition_mean(LISTENER_ANCHORS[name], pairs):.2f} | {min(means)}, {max(means)} |"
         )
+    other, cost = content_effects(data)
+    print(f"\n{len(other)} talkers: another sentence scores at most {other.max():.2f}")
+    print(f"Half a second of wrong words costs {cost.mean():.2f}, and at least {cost.min():.2f}")
     scores = clean_scores(data)
     print(
         f"\n{len(scores)} clean files against themselves: mean {scores.mean():.2f}, lowest {scores.min():.2f}"

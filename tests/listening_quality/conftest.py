@@ -3,7 +3,7 @@ import torch
 
 from tqa_torch import simulation as sim
 from tqa_torch.measures.listening_quality.bands import Bands
-from tqa_torch.measures.listening_quality.constants import BOUNDS, Constants
+from tqa_torch.measures.listening_quality.constants import Constants
 from tqa_torch.measures.listening_quality.frame_classes import classify_frames
 
 
@@ -20,8 +20,7 @@ def bands():
 
 @pytest.fixture(scope="session")
 def constants():
-    """At their starting values, so that the tests of the stages outlive a refit."""
-    return Constants(torch.tensor([[bounds.start for bounds in BOUNDS.values()]]))
+    return Constants()
 
 
 @pytest.fixture

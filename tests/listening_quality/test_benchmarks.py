@@ -6,8 +6,7 @@ import torch
 import tqa_torch as tqa
 from benchmarks import ablation, accuracy
 from tqa_torch import simulation as sim
-from train.listening_quality.data import EvidenceData
-from train.listening_quality.evidence import Evidence, Rating
+from train.listening_quality.evidence import Rating
 
 RATE = 16_000
 
@@ -24,20 +23,16 @@ def test_the_ceiling_is_the_correlation_of_the_truth_with_simulated_votes():
 
 def test_the_worst_condition_comes_first_whatever_the_scale_of_the_test():
     ratings = [
-        Rating(item, "test", "", name, mos)
+        Rating((item,), "test", "", name, mos)
         for item, (name, mos) in enumerate(zip("abcde", [1, 2, 2, 4, 5], strict=True))
     ]
     errors = accuracy.condition_errors(ratings, 10 * torch.arange(5.0))
     assert next(iter(errors.items())) == ("c", pytest.approx(0.8))
 
 
-def test_indicators_come_back_in_the_order_of_the_items():
-    evidence = Evidence()
-    for duration_s, snr_db in ((4, 10), (2, 50), (3, 30)):
-        clean = sim.artificial_voice(RATE, duration_s=duration_s)
-        evidence.observe(tqa.ListeningQuality(RATE), sim.add_noise(clean, RATE, snr_db), clean, "pair")
-    noise = accuracy.all_indicators(EvidenceData(evidence), ablation.START)["noise"].flatten()
-    assert noise.argsort().tolist() == [1, 2, 0]
+def test_only_pairs_of_one_test_at_the_asked_distance_count():
+    first = [accuracy.Condition(score, mos, None) for score, mos in [(2.0, 2), (2.1, 3), (2.2, 1), (4, 5)]]
+    assert accuracy.agreed([first, [accuracy.Condition(4.1, 1, None)]], 0.05, 0.15) == [True, False]
 
 
 @pytest.mark.parametrize("stage", ablation.STAGES)

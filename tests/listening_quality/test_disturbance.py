@@ -1,4 +1,4 @@
-"""Sections 2.12 to 2.14, and the additions to the paper."""
+"""Sections 2.12 and 2.13, and the additions to the paper."""
 
 import numpy as np
 import pytest
@@ -8,13 +8,11 @@ from hypothesis import strategies as st
 
 import tqa_torch as tqa
 from tqa_torch import simulation as sim
-from tqa_torch.measures.listening_quality import additions, disturbance, indicators, mapping
+from tqa_torch.measures.listening_quality import additions, disturbance, indicators
 from tqa_torch.measures.listening_quality.aggregation import aggregate
 from tqa_torch.measures.listening_quality.bands import BAND_WIDTH_BARK
-from tqa_torch.measures.listening_quality.constants import CURVES
 from tqa_torch.measures.listening_quality.frame_classes import classify_frames
 from tqa_torch.measures.listening_quality.harmonics import Periodicity
-from tqa_torch.measures.listening_quality.modes import MODES
 
 RATE = 16_000
 NO_NOISE = torch.zeros(1, 1, 48)
@@ -55,7 +53,7 @@ def test_the_switch_to_big_distortions_is_smooth(density, classes, constants):
 def test_densities_are_clipped_and_keep_a_slope(constants):
     clipped = disturbance.clip_density(torch.tensor([0.01, 10, 1_000]), constants).flatten()
     assert clipped[0].item() == pytest.approx(0.01, rel=0.01)
-    assert clipped[1] < clipped[2] < constants.highest_density.item()
+    assert clipped[1] < clipped[2] < constants.highest_density
 
 
 @given(st.integers(0, 1_000), st.sampled_from([(1, 4, 2), (1, 1, 2), (5, 1, 1), (3, 1, 3)]))
@@ -144,7 +142,9 @@ def test_a_glitch_counts_half_where_the_delay_jumps(constants):
     broken, jump_s = steady.index_fill(1, torch.tensor(50), 0), torch.zeros(1, 100, 1)
     classes = classify_frames(steady, torch.ones(1, 100, 1))
     whole, at_cut = (
-        additions.glitches(broken, steady, NO_NOISE, jumps, classes, constants).item()
+        additions.glitches(
+            additions.Speech(broken, steady, steady, 1, NO_NOISE, classes), jumps, constants
+        ).item()
         for jumps in (jump_s, jump_s.index_fill(1, torch.tensor(49), -0.02))
     )
     assert at_cut == pytest.approx(whole / 2, rel=0.01)
@@ -172,7 +172,7 @@ def _comb(frequencies_hz):
 def test_evenly_spaced_partials_are_periodic_and_scattered_ones_are_not(pitch_hz):
     harmonics_hz = pitch_hz * torch.arange(1, 4_000 // pitch_hz, dtype=torch.float64)
     scatter_hz = pitch_hz * (torch.rand(len(harmonics_hz), generator=torch.Generator().manual_seed(0)) - 0.5)
-    even, scattered = (Periodicity()(*_comb(harmonics_hz + shift))[0].mean() for shift in (0, scatter_hz))
+    even, scattered = (Periodicity()(*_comb(harmonics_hz + shift)).mean() for shift in (0, scatter_hz))
     assert even > 1.3 * scattered
     assert even > 0.4
 
@@ -188,18 +188,11 @@ def test_a_lost_band_does_not_dilute_the_fault_of_the_others(constants, classes)
     degraded, reference = 1 + torch.rand(2, 1, 100, 48, generator=torch.Generator().manual_seed(0))
     whole, half = (
         additions.envelope_decorrelation(
-            gain * degraded, gain * reference, gain, NO_NOISE, classes, constants
+            additions.Speech(gain * degraded, reference, gain * reference, gain, NO_NOISE, classes), constants
         )
         for gain in (torch.ones(1, 1, 48), (torch.arange(48) < 24).float().view(1, 1, 48))
     )
     assert half.item() == pytest.approx(whole.item(), rel=0.05)
-
-
-@pytest.mark.parametrize("name", ["freq", "reverb", "clicks", "periodicity_loss", "top_band_loss"])
-def test_no_other_fault_hides_colouring_echo_clicks_or_hoarseness(constants, name):
-    parts = dict.fromkeys(CURVES, torch.zeros(1, 1, 1)) | {"noise": torch.full((1, 1, 1), 2.0)}
-    total = mapping.total_impairment(parts | {name: torch.full((1, 1, 1), 0.3)}, constants)
-    assert total.item() == pytest.approx(2.3, abs=1e-3)
 
 
 def test_envelopes_decorrelate_in_a_room_and_not_in_a_filter(voice):
@@ -207,15 +200,9 @@ def test_envelopes_decorrelate_in_a_room_and_not_in_a_filter(voice):
     assert room > 5 * found("envelope_decorrelation", sim.band_limit(voice, RATE, 300, 3_400), voice)
 
 
-@pytest.mark.parametrize("name", [*CURVES, "speech_absence"])
-@pytest.mark.parametrize("mode", MODES)
-def test_every_indicator_lowers_the_score_monotonically(constants, name, mode):
-    values = {
-        other: torch.full((50, 1, 1), 0.01, dtype=torch.float64) for other in [*CURVES, "speech_absence"]
-    }
-    values[name] = torch.linspace(0, 1, 50, dtype=torch.float64).view(50, 1, 1)
-    scores = mapping.to_mos(
-        mapping.total_impairment(mapping.impairments(values, constants), constants), MODES[mode]
-    )
-    assert (scores.flatten().diff() < 0).all()
-    assert 1 < scores.min() < scores.max() < MODES[mode].highest_mos
+def test_a_harmonic_that_moves_to_the_next_band_is_mostly_forgiven(constants, classes):
+    course = torch.rand(1, 100, 1, generator=torch.Generator().manual_seed(0))
+    here, there = (1 + 3 * course * (torch.arange(48) % 3 == band) for band in (0, 1))
+    speech = additions.Speech(there, here, here, torch.ones(1, 1, 48), NO_NOISE, classes)
+    grouped, alone = (additions.envelope_decorrelation(speech, constants, bands) for bands in (3, 1))
+    assert grouped < alone / 10

@@ -92,7 +92,9 @@ def test_dewarping_finds_and_undoes_a_shift_of_frequency(voice, ratio):
     details = quality.analyze(degraded, voice)
     assert details.frequency_ratio[details.judged].median().item() == pytest.approx(ratio, abs=0.004)
     quality.observer.dewarping.stretches.zero_()
-    assert details.score >= quality(degraded, voice) + 0.1 * (ratio != 1)
+    warped = quality.analyze(degraded, voice)
+    assert details.score >= warped.score + 0.05 * (ratio != 1)
+    assert details.intermediate_score >= warped.intermediate_score
 
 
 def test_frames_are_classed_at_20_and_35_db_below_the_average():

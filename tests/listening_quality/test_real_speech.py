@@ -42,3 +42,9 @@ def test_conditions_lie_near_the_means_of_the_licensed_model(data_dir, pairs, na
 
 def test_every_clean_full_band_file_scores_high_against_itself(data_dir):
     assert consistency.clean_scores(data_dir).min() >= 4.5
+
+
+def test_detail_is_forgiven_and_content_is_not(data_dir):
+    other_sentence, cost_of_wrong_words = consistency.content_effects(data_dir)
+    assert other_sentence.max() < 1.8
+    assert cost_of_wrong_words.min() > 0.4

@@ -128,7 +128,7 @@ def ladders(noises: Sequence[Tensor]) -> dict[str, Ladder]:
             lambda clean, q_db, seed: sim.mnru(clean, RATE, q_db, seed=seed), (40, 30, 20, 10, 0), 1.4
         ),
         "low-pass": Ladder(
-            lambda clean, hz, seed: _band(None, hz)(clean), (10_000, 7000, 3400, 2000, 800), 2.2
+            lambda clean, hz, seed: _band(None, hz)(clean), (10_000, 7000, 3400, 2000, 1000, 500), 2.2
         ),
         "high-pass": Ladder(lambda clean, hz, seed: _band(hz, None)(clean), (150, 400, 1000, 2500), 2.4),
         "clipping": Ladder(

@@ -1,110 +1,82 @@
-"""The fit: a damped Gauss-Newton method, one step an epoch.
-
-Items are independent, so with a copy of the constants for each, one backward pass gives the whole Jacobian.
-That converges in a dozen epochs, with no learning rate and nothing random.
-"""
+"""The fit of a mapping: L-BFGS on all the evidence at once, with no learning rate and nothing random."""
 
 import sys
 from typing import Any
 
 import lightning
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+from torch.utils.data import DataLoader
 
-from tqa_torch.measures.listening_quality.bands import Bands
-from tqa_torch.measures.listening_quality.constants import BOUNDS, Constants
-from tqa_torch.measures.listening_quality.mapping import to_mos
-from tqa_torch.measures.listening_quality.model import judge
-from tqa_torch.measures.listening_quality.modes import MODES
-from tqa_torch.measures.listening_quality.observation import Observation
+from tqa_torch.measures.listening_quality.mapping import Form, ImpairmentMapping, Impairments, to_mos
+from tqa_torch.measures.listening_quality.model import FORM
+from tqa_torch.measures.listening_quality.modes import MODES, Mode
 from train.bounds import BoundedConstants
-from train.listening_quality.data import EvidenceData
-from train.listening_quality.evidence import Rating
+from train.listening_quality.evidence import Evidence, Rating
 from train.listening_quality.objective import Objective
 
 PULL, EPOCHS = 3.0, 10
 
-_MODE = MODES["swb"]
-_FIRST_DAMPING = 30.0
+_STEPS_PER_EPOCH = 12
 
 
-class ConstantsFit(lightning.LightningModule):
-    """Minimises `objective` plus `pull` / 2 times the squared distance of the free numbers from the start."""
+class MappingFit(lightning.LightningModule):
+    """Minimises the objective plus `pull` / 2 times the squared distance of the free numbers from zero."""
 
-    def __init__(self, objective: Objective, item_count: int, pull: float) -> None:
+    def __init__(
+        self, evidence: Evidence, ratings: list[Rating], form: Form, scale: Mode, pull: float
+    ) -> None:
         super().__init__()
-        self.automatic_optimization = False
-        self.objective, self.pull, self.damping = objective, pull, _FIRST_DAMPING
-        self.bands, self.bounded = Bands(), BoundedConstants(BOUNDS)
-        self.trial = torch.zeros(len(BOUNDS), dtype=torch.float64)
-        self.log_impairments = torch.zeros(item_count, dtype=torch.float64)
-        self.jacobian = torch.zeros(item_count, len(BOUNDS), dtype=torch.float64)
-        self.best_loss = float("inf")
-        self.best = (self.trial, self.log_impairments, self.jacobian)
+        self.objective, self.scale, self.pull = Objective(evidence, ratings, scale.highest_mos), scale, pull
+        self.mapping, self.bounded = ImpairmentMapping(form), BoundedConstants(form.bounds)
+        self.free = nn.Parameter(torch.zeros(len(form.bounds), dtype=torch.float64))
+        indicators, self.direction = evidence.findings()
+        self.indicators = form.arranged(indicators)
 
     def configure_optimizers(self) -> Any:
-        return None
-
-    def training_step(self, batch: tuple[Tensor, Observation]) -> None:
-        items, seen = batch
-        free = self.trial.repeat(len(items), 1).requires_grad_()
-        constants = Constants(self.bounded(free).float().to(self.device))
-        log_impairments = judge(seen, self.bands, _MODE, constants).impairment.flatten().log()
-        self.jacobian[items.cpu()] = torch.autograd.grad(log_impairments.sum(), free)[0]
-        self.log_impairments[items.cpu()] = log_impairments.detach().double().cpu()
-
-    def on_train_epoch_end(self) -> None:
-        loss = self._loss(self.trial, self.log_impairments).item()
-        if loss < self.best_loss:
-            self.best_loss, self.damping = loss, self.damping / 2.5
-            self.best = (self.trial, self.log_impairments.clone(), self.jacobian.clone())
-        else:
-            self.damping *= 6
-        self.log("loss", self.best_loss, prog_bar=True)
-        self.trial = self._next_trial()
-
-    def constants(self) -> dict[str, float]:
-        return self.bounded.by_name(self.best[0])
-
-    def scores(self) -> Tensor:
-        """Of every item, also of those that the objective leaves out."""
-        return to_mos(self.best[1].exp(), _MODE)
-
-    def _loss(self, free: Tensor, log_impairments: Tensor) -> Tensor:
-        scores = to_mos(log_impairments.exp(), _MODE)
-        return self.objective(scores) + self.pull / 2 * free.square().sum()
-
-    def _next_trial(self) -> Tensor:
-        """The minimum of the damped problem in which the log impairments are linear in the step."""
-        free, log_impairments, jacobian = self.best
-        step = torch.zeros_like(free, requires_grad=True)
-        optimiser = torch.optim.LBFGS(
-            [step, *self.objective.parameters()], max_iter=150, line_search_fn="strong_wolfe"
+        return torch.optim.LBFGS(
+            self.parameters(),
+            max_iter=_STEPS_PER_EPOCH,
+            history_size=25,
+            tolerance_change=1e-3,
+            line_search_fn="strong_wolfe",
         )
 
-        def damped_loss() -> Tensor:
-            optimiser.zero_grad()
-            loss = (
-                self._loss(free + step, log_impairments + jacobian @ step)
-                + self.damping / 2 * step.square().sum()
-            )
-            loss.backward()
-            return loss
+    def train_dataloader(self) -> DataLoader:
+        return DataLoader([0])  # type: ignore[arg-type]
 
-        optimiser.step(damped_loss)
-        return free + step.detach()
+    def training_step(self, *_: Any) -> Tensor:
+        return self.objective(self.scores()) + self.pull / 2 * self.free.square().sum()
+
+    def impairments(self) -> Impairments:
+        """Of every item, also of those that the objective leaves out."""
+        return self.mapping(self.indicators, self.direction, self.bounded(self.free))
+
+    def scores(self) -> Tensor:
+        return to_mos(self.impairments().total, self.scale)
+
+    def constants(self) -> dict[str, float]:
+        return self.bounded.by_name(self.free)
 
 
-def run_fit(data: EvidenceData, ratings: list[Rating], *, pull: float, epochs: int) -> ConstantsFit:
+def run_fit(
+    evidence: Evidence,
+    ratings: list[Rating],
+    form: Form = FORM,
+    scale: Mode = MODES["swb"],
+    *,
+    pull: float = PULL,
+    epochs: int = EPOCHS,
+) -> MappingFit:
     """Fit to these `ratings` and to all the unrated evidence."""
-    fit = ConstantsFit(Objective(data.evidence, ratings), len(data.evidence.observations), pull)
+    fit = MappingFit(evidence, ratings, form, scale, pull)
     trainer = lightning.Trainer(
+        accelerator="cpu",  # a few thousand numbers in float64
         max_epochs=epochs,
-        devices=1,  # one step needs every item's derivatives in one place
         logger=False,
         enable_checkpointing=False,
         enable_model_summary=False,
         enable_progress_bar=sys.stderr.isatty(),
     )
-    trainer.fit(fit, data)
-    return fit
+    trainer.fit(fit)
+    return fit.requires_grad_(False)

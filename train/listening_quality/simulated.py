@@ -7,12 +7,12 @@ from functools import partial
 from itertools import cycle, pairwise
 from pathlib import Path
 
+import torch
 from torch import Tensor
 
 from tqa_torch import simulation as sim
 from tqa_torch.corpus import read_audio
 from tqa_torch.dsp.resampling import resample
-from tqa_torch.measures.listening_quality import ListeningQuality
 from train.listening_quality.conditions import INAUDIBLE, LISTENER_ANCHORS, POLQA_CONDITIONS, RATE, ladders
 from train.listening_quality.evidence import Evidence, Step, Target
 
@@ -34,14 +34,22 @@ def read_at_rate(path: Path) -> Tensor:
     return resample(samples, rate, RATE)
 
 
+def _full_band_rows(data: Path) -> list[dict[str, str]]:
+    return [row for row in read_table(data / "speech/manifest.csv") if row["fullband_clean"] == "1"]
+
+
+def talkers(data: Path, *, held_out: bool) -> list[str]:
+    """Those with full-band files. Every third is held out of all fits."""
+    names = sorted({row["speaker"] for row in _full_band_rows(data)} - _RATED_TALKERS)
+    return [name for index, name in enumerate(names) if (index % 3 == 1) == held_out]
+
+
 def utterances(data: Path, *, held_out: bool) -> list[Tensor]:
-    """The full-band files, talker by talker. Every third talker is held out of all fits."""
-    rows = [row for row in read_table(data / "speech/manifest.csv") if row["fullband_clean"] == "1"]
-    talkers = sorted({row["speaker"] for row in rows} - _RATED_TALKERS)
-    chosen = [talker for index, talker in enumerate(talkers) if (index % 3 == 1) == held_out]
+    """The full-band files, talker by talker."""
+    rows = _full_band_rows(data)
     return [
         read_at_rate(data / "speech" / row["file"])
-        for talker in chosen
+        for talker in talkers(data, held_out=held_out)
         for row in rows
         if row["speaker"] == talker
     ]
@@ -60,6 +68,13 @@ def loudest_moment_s(clean: Tensor) -> float:
     return int(clean.abs().argmax()) / RATE
 
 
+def with_wrong_words(clean: Tensor, other: Tensor) -> Tensor:
+    """The loudest half second is replaced by that of an `other` utterance."""
+    size, hop = RATE // 2, RATE // 100
+    here, there = (hop * int(part.unfold(0, size, hop).norm(dim=-1).argmax()) for part in (clean, other))
+    return torch.cat([clean[:here], other[there : there + size], clean[here + size :]])
+
+
 def polqa_means(data: Path) -> dict[str, float]:
     rows = read_table(data / "standards/polqa_conditions.csv")
     return {
@@ -75,7 +90,7 @@ def listener_means(data: Path) -> dict[str, list[float]]:
 
 
 def add_simulated(evidence: Evidence, data: Path) -> None:
-    observe = partial(evidence.observe, ListeningQuality(RATE))
+    observe = partial(evidence.observe, RATE)
     speech = utterances(data, held_out=False)
     pairs = sentence_pairs(speech)
     anchor_pairs = pairs[:: max(1, len(pairs) // _ANCHOR_PAIRS)]
@@ -94,18 +109,18 @@ def add_simulated(evidence: Evidence, data: Path) -> None:
         # Tests disagree on the level, and many corpora are stored lower than anyone would play them.
         add_anchor(name, LISTENER_ANCHORS[name], means, weight=0.2 if name.startswith("Level") else 0.8)
 
-    talkers = cycle(enumerate(pairs))
+    in_turn = cycle(enumerate(pairs))
     noises = [read_at_rate(data / "noise" / row["file"]) for row in read_table(data / "noise/manifest.csv")]
     for name, (degrade, strengths, bottom) in ladders(noises).items():
         for _ in range(_LADDER_PAIRS):
-            seed, clean = next(talkers)
+            seed, clean = next(in_turn)
             items = [observe(degrade(clean, strength, seed), clean, name) for strength in strengths]
             evidence.steps += [Step(name, better, worse, _STEP_MARGIN) for better, worse in pairwise(items)]
             evidence.targets.append(Target(f"{name} at its worst", items[-1:], 1, bottom, 0.5))
 
     for utterance in speech:
         evidence.targets.append(Target("clean", [observe(utterance, utterance, "clean")], 4.62, 5, 3))
-    for (name, change), (seed, clean) in zip([*INAUDIBLE.items()] * 3, talkers, strict=False):
+    for (name, change), (seed, clean) in zip([*INAUDIBLE.items()] * 3, in_turn, strict=False):
         changed, same = observe(change(clean, seed), clean, name), observe(clean, clean, name)
         evidence.steps.append(Step(name, changed, same, -0.1))
     for clean in anchor_pairs[:5]:
@@ -113,3 +128,10 @@ def add_simulated(evidence: Evidence, data: Path) -> None:
             observe(sim.jump(clean, RATE, loudest_moment_s(clean), s), clean, "jump") for s in (-0.1, 0.1)
         )
         evidence.steps.append(Step("a gap costs about what a cut does", cut, gap, -0.2))
+    for first, second in zip(speech[:28:2], speech[1::2], strict=False):
+        clean, other = sim.set_level(first, RATE), sim.set_level(second, RATE)
+        for name, wrong, ceiling in (
+            ("another sentence", other, 1.5),
+            ("wrong words", with_wrong_words(clean, other), 4.1),
+        ):
+            evidence.targets.append(Target(name, [observe(wrong, clean, name)], 1, ceiling, 0.3))

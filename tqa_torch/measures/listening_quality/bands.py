@@ -5,15 +5,18 @@ import math
 import torch
 from torch import Tensor
 
+from tqa_torch.dsp.g191 import g191_gain_db
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.spectra import power_spectra
 from tqa_torch.hearing.bark import band_matrix, bark_to_hz, threshold_in_quiet_db_spl
 from tqa_torch.hearing.loudness_law import band_exponent, compressed_power
+from tqa_torch.measures.listening_quality.modes import Mode
 
 # Frames last 32 ms at every rate, where the paper takes 43 ms at 48 kHz: one grid of bins and frames makes
 # the score independent of the rate.
 FRAME_S = 0.032
 BIN_WIDTH_HZ = 1 / FRAME_S
+WIDEBAND_BINS = 257
 
 # 50 Hz to 14 kHz. The count is the project's own: about half a Bark is as narrow as these bins allow.
 BANDS = 48
@@ -52,6 +55,14 @@ def pitch_power_matrix(sample_rate: int) -> Tensor:
     """
     matrix, tone = _calibration_tone(sample_rate)
     return matrix * _CALIBRATION_POWER / tone.max()
+
+
+def received(to_bands: Tensor, mode: Mode) -> Tensor:
+    """A matrix (bins, bands) for power spectra, with the filter of the mode's earpiece."""
+    if not mode.receive_filter:
+        return to_bands
+    bins_hz = torch.arange(len(to_bands), dtype=to_bands.dtype) * BIN_WIDTH_HZ
+    return to_bands * 10 ** (g191_gain_db(mode.receive_filter, bins_hz) / 10).unsqueeze(-1)
 
 
 class Bands(ConstantModule):

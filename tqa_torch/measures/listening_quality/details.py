@@ -14,7 +14,8 @@ class ListeningQualityDetails(Result):
     Attributes:
         intermediate_score: (...) the MOS from the two disturbances and FREQ alone (2.13).
         impairment: (...) the total before its mapping to MOS; near 0 is transparent, and it has no ceiling.
-        indicators: (...) each, by name, in their own units.
+        indicators: (...) each, by name, in their own units. `harshness` has no impairment: it is a factor
+            in those that compare detail, below 1 if the voice has changed in a way that listeners forgive.
         impairments: (...) each, by name, on one scale; the largest is what costs most.
         disturbance, added_disturbance: (..., frames, bands) in sone per Bark.
         degraded_loudness, reference_loudness: (..., frames, bands) in sone per Bark at the playback level.

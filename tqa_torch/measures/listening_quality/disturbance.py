@@ -10,7 +10,7 @@ from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
 from tqa_torch.measures.listening_quality.noise import subtract
 
 
-def audible_difference(degraded: Tensor, ideal: Tensor, dead_zone: Tensor) -> Tensor:
+def audible_difference(degraded: Tensor, ideal: Tensor, dead_zone: float) -> Tensor:
     """The loudness difference, less a share of the softer signal, which masks it."""
     kept = 1 + dead_zone
     return (degraded - kept * ideal).relu() + (ideal - kept * degraded).relu()
@@ -25,7 +25,7 @@ def asymmetry(degraded: Tensor, ideal: Tensor, constants: Constants) -> Tensor:
 def big_distortion_share(normal: Tensor, classes: FrameClasses, constants: Constants) -> Tensor:
     """The smooth switch, from a first estimate by the variant for normal distortions."""
     estimate = weighted_mean(over_pitch(normal), classes.valid, 1).square()
-    return estimate / (estimate + constants.big_distortion_sone.square())
+    return estimate / (estimate + constants.big_distortion_sone**2)
 
 
 def disturbance_densities(
@@ -37,10 +37,10 @@ def disturbance_densities(
     for big distortions have a dead zone of their own.
     """
 
-    def plain(suppression: Tensor, dead_zone: Tensor) -> Tensor:
+    def plain(suppression: float, dead_zone: float) -> Tensor:
         return audible_difference(subtract(degraded, suppression * noise), ideal, dead_zone)
 
-    def added(suppression: Tensor, dead_zone: Tensor) -> Tensor:
+    def added(suppression: float, dead_zone: float) -> Tensor:
         cleaned = subtract(degraded, suppression * noise)
         return (cleaned - (1 + dead_zone) * ideal).relu() * asymmetry(cleaned, ideal, constants)
 

@@ -13,15 +13,14 @@ from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.problems import Problem, flag
 from tqa_torch.dsp.result import publish
-from tqa_torch.measures.listening_quality.bands import Bands
-from tqa_torch.measures.listening_quality.constants import Constants, revision_of
 from tqa_torch.measures.listening_quality.details import ListeningQualityDetails
-from tqa_torch.measures.listening_quality.model import Judgement, judge
+from tqa_torch.measures.listening_quality.model import Judgement
 from tqa_torch.measures.listening_quality.modes import MODES
 from tqa_torch.measures.listening_quality.observation import Observation, Observer
+from tqa_torch.measures.listening_quality.retired import model_for, with_retired_keys
 
 MEASURE_NAME = "listening_quality"
-DEFAULT_CHECKPOINT = "listening-quality-3"
+DEFAULT_CHECKPOINT = "listening-quality-4"
 
 
 class ListeningQuality(ConstantModule):
@@ -45,8 +44,6 @@ class ListeningQuality(ConstantModule):
     True
     """
 
-    constants: Tensor
-
     def __init__(
         self,
         sample_rate: int,
@@ -65,16 +62,10 @@ class ListeningQuality(ConstantModule):
         )
         fitted = load_checkpoint(DEFAULT_CHECKPOINT if checkpoint is None else checkpoint, MEASURE_NAME)
         self.checkpoint_name = fitted.name
-        self.revision = revision_of(fitted.constants, mode)
-        self.register_constant("constants", torch.tensor([fitted.ordered_values(self.revision.bounds)]))
         self.observer = Observer(
-            self.sample_rate,
-            MODES[mode],
-            self.revision,
-            align=align,
-            full_scale_db_spl=self.full_scale_db_spl,
+            self.sample_rate, MODES[mode], align=align, full_scale_db_spl=self.full_scale_db_spl
         )
-        self.bands = Bands()
+        self.model = model_for(fitted, MODES[mode])
 
     def forward(
         self, degraded: Tensor, reference: Tensor, lengths: Lengths = None, reference_lengths: Lengths = None
@@ -92,7 +83,7 @@ class ListeningQuality(ConstantModule):
         _, judgement, _, problem_code, batch_shape = self._judge(
             degraded, reference, lengths, reference_lengths
         )
-        return publish(judgement.score.flatten(), problem_code, batch_shape)
+        return publish(judgement.score, problem_code, batch_shape)
 
     def analyze(
         self,
@@ -110,27 +101,31 @@ class ListeningQuality(ConstantModule):
         seen, judgement, alignment, problem_code, batch_shape = self._judge(
             degraded, reference, lengths, reference_lengths, alignment
         )
+        with full_precision(degraded.device):
+            judgement = with_retired_keys(judgement, seen, self.model)
+            intermediate_score = self.model.intermediate_score(judgement)
+        perceived = judgement.perception
 
         def shown(values: Tensor) -> Tensor:
             return publish(values, problem_code, batch_shape)
 
         return ListeningQualityDetails(
-            score=shown(judgement.score.flatten()),
+            score=shown(judgement.score),
             problem_code=problem_code.reshape(batch_shape),
-            intermediate_score=shown(judgement.intermediate_score.flatten()),
-            impairment=shown(judgement.impairment.flatten()),
-            indicators={name: shown(value.flatten()) for name, value in judgement.indicators.items()},
-            impairments={name: shown(value.flatten()) for name, value in judgement.impairments.items()},
-            disturbance=shown(judgement.disturbance),
-            added_disturbance=shown(judgement.added_disturbance),
-            degraded_loudness=shown(judgement.heard.degraded),
-            reference_loudness=shown(judgement.heard.reference),
+            intermediate_score=shown(intermediate_score),
+            impairment=shown(judgement.impairment),
+            indicators={name: shown(value) for name, value in judgement.indicators.items()},
+            impairments={name: shown(value) for name, value in judgement.impairments.items()},
+            disturbance=shown(perceived.disturbance),
+            added_disturbance=shown(perceived.added_disturbance),
+            degraded_loudness=shown(perceived.heard.degraded),
+            reference_loudness=shown(perceived.heard.reference),
             reference_found=reference_found(alignment, problem_code).reshape(batch_shape),
             delay_s=shown(seen.delay_s.squeeze(-1)),
             frequency_ratio=shown(1 + seen.frequency_stretch.squeeze(-1)),
             judged=shown(seen.valid.squeeze(-1)) > 0,
             time_s=torch.arange(seen.valid.shape[1], device=degraded.device).float() * FRAME_HOP_S,
-            bark=self.bands.bark.clone(),
+            bark=self.model.bands.bark.clone(),
         )
 
     def excess_impairment(self, degraded: Padded, reference: Padded) -> Tensor:
@@ -139,12 +134,8 @@ class ListeningQuality(ConstantModule):
         It serves the loss, and leaves out echoes and repeated frames: faults of a line, not of a network.
         """
         seen, has_speech = self.observer(degraded, reference, line_faults=False)
-        found, own = (self._judgement(part).impairment.flatten() for part in (seen, seen.without_faults()))
+        found, own = (self.model(part).impairment for part in (seen, seen.without_faults()))
         return torch.where(has_speech, found - own, torch.nan)
-
-    def _judgement(self, seen: Observation) -> Judgement:
-        constants = Constants(self.constants.to(seen.valid.dtype), self.revision)
-        return judge(seen, self.bands, MODES[self.mode], constants)
 
     def _judge(
         self,
@@ -160,7 +151,7 @@ class ListeningQuality(ConstantModule):
             aligner = self.observer.aligner
             alignment = aligner.unless_known(pair.degraded, pair.reference, alignment) if aligner else None
             seen, has_speech = self.observer(pair.degraded, pair.reference, alignment)
-            judgement = self._judgement(seen)
+            judgement = self.model(seen)
         return (
             seen,
             judgement,

@@ -1,152 +1,122 @@
-"""The perceptual model from the pitch power densities on: figures 1, 3 and 4 of the paper."""
+"""Today's model: the paper's stages, the added indicators, and the form of their mapping to MOS."""
 
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.pooling import safe_power, weighted_mean
-from tqa_torch.measures.listening_quality import additions, indicators, noise, response, scaling, transients
-from tqa_torch.measures.listening_quality.aggregation import aggregate, frame_disturbance
-from tqa_torch.measures.listening_quality.bands import Bands, over_pitch
+from tqa_torch.checkpoint import Checkpoint
+from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.measures.listening_quality import additions, texture, transients
+from tqa_torch.measures.listening_quality.bands import Bands
 from tqa_torch.measures.listening_quality.constants import Constants
-from tqa_torch.measures.listening_quality.disturbance import clip_density, disturbance_densities
-from tqa_torch.measures.listening_quality.frame_classes import FrameClasses, classify_frames
-from tqa_torch.measures.listening_quality.mapping import (
-    INTERMEDIATE,
-    blend,
-    impairments,
-    to_mos,
-    total_impairment,
-)
-from tqa_torch.measures.listening_quality.masking import sharpen
+from tqa_torch.measures.listening_quality.harmonics import Periodicity
+from tqa_torch.measures.listening_quality.mapping import Curve, Form, ImpairmentMapping, blend, to_mos
 from tqa_torch.measures.listening_quality.modes import Mode
 from tqa_torch.measures.listening_quality.observation import Observation
+from tqa_torch.measures.listening_quality.stages import Perception, perceive
+
+FORM = Form(
+    curves={
+        "disturbance": Curve(0.4, 4),
+        "added_disturbance": Curve(0.7, 1.5, 1.5, fit_shape=True),
+        "freq": Curve(0.7, 0.15, fit_shape=True),
+        "noise": Curve(0.3, 1, fit_shape=True),
+        "noise_contrast": Curve(0.4, 1, fit_shape=True),
+        "reverb": Curve(0.4, 0.04),
+        "l511": Curve(0.07, 0.7),
+        "l313": Curve(0.07, 1),
+        "level": Curve(1.0, 12, 1.75),
+        "flatness": Curve(0.07, 0.5),
+        "timbre": Curve(0.3, 0.1),
+        "frame_repeat": Curve(0.07, 0.05),
+        "alignment_jumps": Curve(0.2, 0.5),
+        "loudness_jumps": Curve(0.1, 0.15),
+        "envelope_decorrelation": Curve(0.7, 0.1, 1.5, fit_shape=True),
+        "glitches": Curve(0.7, 0.05, 1.3, fit_shape=True),
+        "clicks": Curve(0.2, 1),
+        "modulation_loss": Curve(0.6, 0.06, 1.5, fit_shape=True),
+        "periodicity_loss": Curve(0.8, 0.25, 2.3, fit_shape=True),
+    },
+    on_top=("clicks", "freq", "reverb", "periodicity_loss"),
+    by_harshness=("disturbance", "envelope_decorrelation", "modulation_loss", "periodicity_loss"),
+    directions=24,
+)
+_INTERMEDIATE = ("disturbance", "added_disturbance", "freq")
 
 
-class Heard(NamedTuple):
-    """Loudness densities at the playback level."""
+class Findings(NamedTuple):
+    """All that a mapping reads."""
 
-    degraded: Tensor
-    reference: Tensor
-    ideal: Tensor
-    steady_noise: Tensor
-    internal_scale: Tensor
+    indicators: dict[str, Tensor]  # (batch,) each
+    texture_direction: Tensor  # (batch, n)
 
 
 class Judgement(NamedTuple):
     score: Tensor
-    intermediate_score: Tensor
     impairment: Tensor
     indicators: dict[str, Tensor]
     impairments: dict[str, Tensor]
-    disturbance: Tensor
-    added_disturbance: Tensor
-    heard: Heard
+    texture_direction: Tensor
+    perception: Perception
 
 
-def judge(seen: Observation, bands: Bands, mode: Mode, constants: Constants) -> Judgement:
-    classes = classify_frames(seen.reference_power, seen.valid)
-    gain = scaling.global_gain(seen.degraded_power, seen.reference_power, classes, bands)
-    reference_power = gain * seen.reference_power
-    spectra = response.speech_spectra(seen.degraded_power, reference_power, classes)
-    reference_power = response.compensate_power_response(reference_power, spectra, bands, constants)
-    reference_power = scaling.follow_slow_gain(seen.degraded_power, reference_power, classes)
-    heard = _hear(seen.degraded_power, reference_power, classes, bands, constants)
-    degraded, ideal, log_ratio = _internal_representations(heard, classes, constants)
-    plain, added = _final_densities(degraded, ideal, classes, bands, constants)
+class BaseModel(ConstantModule):
+    """The paper's stages and a mapping. A subclass says which indicators it adds."""
 
-    mean_noise = noise.added_noise(heard.degraded, heard.ideal, classes)
-    level_db = 10 * torch.log10(gain)
-    deviation = indicators.disturbance_deviation(frame_disturbance(plain), classes)
-    noise_compensation = safe_power(1 + over_pitch(heard.steady_noise), constants.added_noise_exponent)
-    reverb_compensation = 1 + constants.added_reverb_share * seen.reverb
-    balance = indicators.timbre_balance(weighted_mean(degraded, classes.active, 1), bands)
-    degraded_colour, reference_colour = (bands.loudness(spectrum / gain) for spectrum in spectra)
-    found = {
-        "disturbance": aggregate(plain, classes.valid, (1, 4, 2)) + constants.deviation_share * deviation,
-        "added_disturbance": aggregate(added, classes.valid, (1, 1, 2))
-        * noise_compensation
-        * reverb_compensation,
-        "freq": response.frequency_indicator(degraded_colour, reference_colour, bands, constants),
-        "noise": noise.noise_indicator(mean_noise, level_db, bands, constants),
-        "noise_contrast": noise.noise_contrast(heard.degraded, heard.ideal, mean_noise, classes),
-        "reverb": seen.reverb,
-        "l511": aggregate(plain, classes.valid, (5, 1, 1)),
-        "l313": aggregate(plain, classes.valid, (3, 1, 3)),
-        "level": indicators.level_indicator(level_db, constants),
-        "flatness": indicators.flatness_indicator(plain, classes),
-        "timbre": indicators.timbre_deviation(balance),
-        "frame_repeat": indicators.frame_repeats(seen.repetition, classes),
-        "alignment_jumps": indicators.alignment_jumps(seen.jump_s, classes, constants),
-        "loudness_jumps": indicators.loudness_jumps(log_ratio, classes),
-        **_additions(seen, heard, classes, constants),
-        "top_band_loss": response.top_band_loss(degraded_colour, reference_colour, bands),
-    }
-    found = {name: found[name] for name in (*constants.revision.curves, "speech_absence")}
-    parts = impairments(found, constants)
-    intermediate = blend([parts[name] for name in INTERMEDIATE], constants)
-    total = total_impairment(parts, constants)
-    score, intermediate_score = to_mos(total, mode), to_mos(intermediate, mode)
-    return Judgement(score, intermediate_score, total, found, parts, plain, added, heard)
+    def __init__(self, form: Form, fitted: Checkpoint | None, mode: Mode, constants: Constants) -> None:
+        super().__init__()
+        self.mode, self.constants = mode, constants
+        self.bands, self.periodicity = Bands(), Periodicity()
+        # No narrowband ratings say which faults add in full, and there a click could pay by refilling a
+        # band that noise has drowned.
+        self.mapping = ImpairmentMapping(form._replace(on_top=("clicks",)) if mode.leniency else form, fitted)
+
+    def forward(self, seen: Observation) -> Judgement:
+        perceived = perceive(seen, self.bands, self.constants)
+        added, direction = self.additions(seen, perceived)
+        indicators = {name: value.flatten() for name, value in (perceived.indicators | added).items()}
+        found = self.mapping(self.mapping.form.arranged(indicators), direction)
+        parts = self.mapping.by_name(found)
+        indicators = {name: indicators[name] for name in parts}
+        if direction.shape[-1]:
+            indicators["harshness"] = found.harshness
+        score = to_mos(found.total, self.mode)
+        return Judgement(score, found.total, indicators, parts, direction, perceived)
+
+    def additions(self, seen: Observation, perceived: Perception) -> Findings:
+        raise NotImplementedError
+
+    def intermediate_score(self, judged: Judgement) -> Tensor:
+        """The paper's own MOS, from the two disturbances and FREQ (2.13)."""
+        parts = torch.stack([judged.impairments[name] for name in _INTERMEDIATE], -1)
+        return to_mos(blend(parts, self.mapping.blend_order), self.mode)
+
+    def pitch_strengths(self, seen: Observation) -> tuple[Tensor, Tensor]:
+        """Of the degraded frames and the reference's."""
+        if seen.spectra is None:
+            return seen.active, seen.active
+        return self.periodicity(seen.spectra[0], seen.active), self.periodicity(seen.spectra[1], seen.active)
 
 
-def _hear(
-    degraded_power: Tensor, reference_power: Tensor, classes: FrameClasses, bands: Bands, constants: Constants
-) -> Heard:
-    """Masking, loudness and idealisation (2.7, 2.8)."""
-    degraded = bands.loudness(sharpen(degraded_power, bands, constants))
-    reference = bands.loudness(sharpen(reference_power, bands, constants))
-    ideal = noise.idealise(reference, classes, constants)
-    steady_noise = noise.steady_noise(degraded, ideal, classes)
-    return Heard(degraded, reference, ideal, steady_noise, scaling.to_internal_level(reference, classes))
+class Model(BaseModel):
+    def __init__(self, fitted: Checkpoint | None, mode: Mode) -> None:
+        super().__init__(FORM, fitted, mode, Constants())
+        self.texture = texture.Texture(mode)
 
+    def additions(self, seen: Observation, perceived: Perception) -> Findings:
+        speech, constants = additions.compared_speech(perceived), self.constants
+        found = {
+            "envelope_decorrelation": additions.envelope_decorrelation(speech, constants),
+            "glitches": additions.glitches(speech, seen.jump_s, constants),
+            "clicks": transients.clicks(speech.degraded, speech.ideal, speech.classes),
+            "modulation_loss": additions.modulation_loss(speech, constants),
+            "periodicity_loss": additions.periodicity_loss(*self.pitch_strengths(seen), speech),
+            "speech_absence": additions.speech_absence(speech),
+        }
+        return Findings(found, texture.direction(self._texture_shift(seen, perceived)))
 
-def _internal_representations(
-    heard: Heard, classes: FrameClasses, constants: Constants
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The degraded and ideal loudness after all compensations (2.8 to 2.11), and their ratio before 2.9."""
-    degraded = noise.suppress_steady_noise(heard.degraded, heard.steady_noise, constants)
-    # Ahead of the paper's order, so that the floors in sone below mean the same at every playback level.
-    degraded, ideal = degraded * heard.internal_scale, heard.ideal * heard.internal_scale
-    # Ahead of 2.9, which would otherwise take a missing band for a time clip in every frame.
-    ideal = response.compensate_loudness_response(degraded, ideal, classes, constants)
-    log_ratio = scaling.log_loudness_ratio(degraded, ideal, constants)
-    degraded, ideal = scaling.compensate_clips_and_clicks(degraded, ideal, log_ratio, classes, constants)
-    return degraded, scaling.match_loudness(degraded, ideal, classes, constants), log_ratio
-
-
-def _final_densities(
-    degraded: Tensor, ideal: Tensor, classes: FrameClasses, bands: Bands, constants: Constants
-) -> tuple[Tensor, Tensor]:
-    """Figure 3: the disturbance and the added disturbance, weighted by each frame's timbre, and clipped."""
-    noise_left = noise.steady_noise(degraded, ideal, classes)
-    plain, added = disturbance_densities(degraded, ideal, noise_left, classes, constants)
-    timbre = indicators.timbre_deviation(indicators.timbre_balance(degraded, bands))
-    weight = (1 + constants.frame_timbre_share * timbre) * classes.valid
-    return clip_density(plain * weight, constants), clip_density(added * weight, constants)
-
-
-def _additions(
-    seen: Observation, heard: Heard, classes: FrameClasses, constants: Constants
-) -> dict[str, Tensor]:
-    degraded, ideal, steady = (
-        part * heard.internal_scale for part in (heard.degraded, heard.ideal, heard.steady_noise)
-    )
-    gain = additions.band_gain(degraded, ideal, steady, classes)
-    filtered = ideal * gain
-    found = {
-        "envelope_decorrelation": additions.envelope_decorrelation(
-            degraded, filtered, gain, steady, classes, constants
-        ),
-        "glitches": additions.glitches(degraded, filtered, steady, seen.jump_s, classes, constants),
-        "modulation_loss": additions.modulation_loss(degraded, filtered, steady, classes, constants),
-        "clicks": transients.clicks(degraded, ideal, classes),
-        "speech_absence": additions.speech_absence(degraded, ideal, classes),
-    }
-    revision = constants.revision
-    if groups := revision.harmonic_groups:
-        found["harmonic_loss"] = additions.harmonic_loss(seen, groups, filtered, steady, classes, constants)
-    if "periodicity_loss" in revision.curves:
-        found |= additions.pitch_losses(seen, filtered, steady, classes, constants)
-    return found
+    def _texture_shift(self, seen: Observation, perceived: Perception) -> Tensor:
+        if seen.spectra is None:
+            return seen.valid.new_zeros(len(seen.valid), self.texture.readout.shape[-1])
+        return self.texture(*seen.spectra, perceived.gain, perceived.classes)

@@ -1,4 +1,4 @@
-"""From waveforms to pitch power densities (2.1, 2.2): the part of the model with no fitted constant."""
+"""From waveforms to pitch power densities (2.1, 2.2)."""
 
 from typing import NamedTuple
 
@@ -10,21 +10,18 @@ from tqa_torch.dsp.activity import relative_level_db, speech_bounds, voice_activ
 from tqa_torch.dsp.batch import Padded, to_size, zero_padding
 from tqa_torch.dsp.filler import centred
 from tqa_torch.dsp.framing import frames
-from tqa_torch.dsp.g191 import g191_gain_db
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, QUIETEST_SPEECH_DBOV, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pooling import shifted
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.dsp.spectra import complex_spectra, power
-from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, FRAME_S, pitch_power_matrix
-from tqa_torch.measures.listening_quality.constants import Revision
+from tqa_torch.measures.listening_quality.bands import FRAME_S, WIDEBAND_BINS, pitch_power_matrix, received
 from tqa_torch.measures.listening_quality.dewarping import (
     Dewarping,
     dewarp,
     fine_structure,
     structure_correlation,
 )
-from tqa_torch.measures.listening_quality.harmonics import Periodicity, peakiness
 from tqa_torch.measures.listening_quality.modes import Mode
 from tqa_torch.measures.listening_quality.reverb import energy_time_curve, low_band, reverb_indicator
 
@@ -33,7 +30,7 @@ _FEWEST_FRAMES = 6  # one spurt
 
 
 class Observation(NamedTuple):
-    """What the fitted stages read. Powers are zero outside the `valid` frames."""
+    """What the later stages read. Powers are zero outside the `valid` frames."""
 
     degraded_power: Tensor  # at the playback level, re 0 dB SPL
     reference_power: Tensor  # at the mode's best listening level
@@ -42,35 +39,20 @@ class Observation(NamedTuple):
     jump_s: Tensor
     frequency_stretch: Tensor
     repetition: Tensor  # how much more a degraded frame is like the one before than the reference's is
-    # Each of the next three, and its loss, is zero in a revision that does not hear it.
-    peakiness: Tensor  # how far the reference's harmonics stand out
-    peakiness_loss: Tensor  # how much less the degraded ones do
-    periodicity: Tensor  # the strength of the reference's pitch
-    periodicity_loss: Tensor
-    steadiness: Tensor  # how well the reference's harmonics last from one frame to the next
-    steadiness_loss: Tensor
     reverb: Tensor
+    # The degraded and the reference's power in each bin up to 8 kHz, before dewarping blurs the harmonics.
+    # None if the two are the same.
+    spectra: tuple[Tensor, Tensor] | None
+    active: Tensor
 
     def without_faults(self) -> "Observation":
         """What the reference, at the same level, would show against itself."""
-        faults = (
-            "frequency_stretch",
-            "repetition",
-            "reverb",
-            "peakiness_loss",
-            "periodicity_loss",
-            "steadiness_loss",
-        )
+        faults = ("frequency_stretch", "repetition", "reverb")
         return self._replace(
             degraded_power=self.reference_power,
+            spectra=None,
             **{name: torch.zeros_like(getattr(self, name)) for name in faults},
         )
-
-
-class _Harmonics(NamedTuple):
-    peakiness: Tensor
-    periodicity: Tensor
-    steadiness: Tensor
 
 
 class Observer(ConstantModule):
@@ -78,11 +60,8 @@ class Observer(ConstantModule):
 
     window: Tensor
     to_bands: Tensor
-    bin_scale: Tensor
 
-    def __init__(
-        self, sample_rate: int, mode: Mode, revision: Revision, *, align: bool, full_scale_db_spl: float
-    ) -> None:
+    def __init__(self, sample_rate: int, mode: Mode, *, align: bool, full_scale_db_spl: float) -> None:
         super().__init__()
         self.sample_rate = sample_rate
         # The lowest rate that holds the signal's band and gives whole frames.
@@ -91,17 +70,11 @@ class Observer(ConstantModule):
         self.resampler = Resampler(sample_rate, self.rate, zero_crossings=48)
         self.aligner = Aligner(sample_rate) if align else None
         self.dewarping = Dewarping() if align else None
-        self.harmonic_groups = revision.harmonic_groups
-        self.periodicity = Periodicity() if "periodicity_loss" in revision.curves else None
 
         matrix = pitch_power_matrix(self.rate)
         # Spectra are scaled before the bands are summed, so that a bin's power too is re 0 dB SPL.
         scale = matrix.max()
-        matrix = matrix / scale
-        if mode.receive_filter:
-            bins_hz = torch.arange(len(matrix), dtype=matrix.dtype) * BIN_WIDTH_HZ
-            matrix = matrix * 10 ** (g191_gain_db(mode.receive_filter, bins_hz) / 10).unsqueeze(-1)
-        self.register_constant("to_bands", matrix)
+        self.register_constant("to_bands", received(matrix / scale, mode))
         self.register_constant("window", torch.hann_window(self.size) * scale.sqrt())
         self.degraded_gain = 10 ** (full_scale_db_spl / 20)
         self.reference_gain = 10 ** (mode.full_scale_db_spl / 20)
@@ -146,8 +119,6 @@ class Observer(ConstantModule):
                 stretch = self.dewarping(*structures, active)
                 degraded_spectra = dewarp(degraded_spectra, stretch)
 
-        # Of the spectra before dewarping, which blurs the harmonics.
-        found, own = (self._harmonics(spectra, active) for spectra in both)
         observation = Observation(
             degraded_power=degraded_spectra @ to_bands * valid,
             reference_power=reference_power,
@@ -156,21 +127,11 @@ class Observer(ConstantModule):
             jump_s=jump_s,
             frequency_stretch=stretch,
             repetition=repetition,
-            peakiness=own.peakiness,
-            peakiness_loss=own.peakiness - found.peakiness,
-            periodicity=own.periodicity,
-            periodicity_loss=own.periodicity - found.periodicity,
-            steadiness=own.steadiness,
-            steadiness_loss=own.steadiness - found.steadiness,
             reverb=reverb,
+            spectra=(both[0][..., :WIDEBAND_BINS], both[1][..., :WIDEBAND_BINS]),
+            active=active,
         )
         return observation, audible & (valid.sum((1, 2)) >= _FEWEST_FRAMES)
-
-    def _harmonics(self, spectra: Tensor, active: Tensor) -> _Harmonics:
-        unheard = torch.zeros_like(active)
-        peaks = peakiness(spectra, active, self.harmonic_groups) if self.harmonic_groups else unheard
-        strength, steadiness = self.periodicity(spectra, active) if self.periodicity else (unheard, unheard)
-        return _Harmonics(peaks, strength, steadiness)
 
     def _gain_to_nominal_level(self, reference: Padded) -> tuple[Tensor, Tensor]:
         level_dbov = padded_speech_level(*reference, self.rate).level_dbov

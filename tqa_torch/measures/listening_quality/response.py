@@ -15,7 +15,6 @@ _NEPER_PER_DB = math.log(10) / 10
 _OVERSUBTRACTION = 1.3  # a squared mean amplitude lies below the mean power
 _SMOOTHING_BANDS = 3
 _LOUDNESS_FLOOR = 0.05  # sone per Bark
-_TOP_BARK, _TOP_FLOOR = 21.0, 0.15  # from 7.6 kHz
 
 
 def speech_spectra(
@@ -58,15 +57,6 @@ def compensate_loudness_response(
         constants.loudness_cut_share * log_response.clamp_max(0)
         + constants.loudness_boost_share * log_response.clamp_min(0)
     )
-
-
-def top_band_loss(degraded: Tensor, reference: Tensor, bands: Bands) -> Tensor:
-    """The share that is gone of the speech's mean loudness above the wide band. It is not in the paper.
-
-    That band holds little loudness, and yet listeners who have heard it miss it.
-    """
-    lost = (reference - degraded).relu() / (reference + _TOP_FLOOR)
-    return weighted_mean(lost, (bands.bark > _TOP_BARK).to(lost.dtype), -1)
 
 
 def frequency_indicator(degraded: Tensor, reference: Tensor, bands: Bands, constants: Constants) -> Tensor:

@@ -1,0 +1,1 @@
+"""Trains the learned features of `ListeningQuality`, without ratings."""
