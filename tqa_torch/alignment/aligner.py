@@ -9,11 +9,11 @@ from tqa_torch.alignment.path import best_path, mean_over_runs
 from tqa_torch.alignment.result import Alignment
 from tqa_torch.alignment.search import rough_lag
 from tqa_torch.dsp.activity import relative_level_db, voice_activity
-from tqa_torch.dsp.batch import Padded, length_mask
+from tqa_torch.dsp.batch import Padded, length_mask, remove_offset
 from tqa_torch.dsp.checks import Lengths, check_pair
-from tqa_torch.dsp.filler import centred
-from tqa_torch.dsp.framing import frame_count, frames, frames_at, overlap_add
+from tqa_torch.dsp.framing import frame_count, frames, frames_at
 from tqa_torch.dsp.module import ConstantModule, full_precision
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import moving_mean, smooth_step, weighted_mean
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.hearing.bark import band_matrix, bark_to_hz
@@ -53,6 +53,8 @@ class Aligner(ConstantModule):
     bands: Tensor
     envelope_window: Tensor
     waveform_window: Tensor
+    to_fine_lags: Tensor
+    preference: Tensor
 
     def __init__(self, sample_rate: int) -> None:
         super().__init__()
@@ -63,27 +65,33 @@ class Aligner(ConstantModule):
         self.register_constant("bands", band_matrix(edges_hz, bins, _RATE / envelopes.WINDOW))
         self.register_constant("envelope_window", torch.hann_window(envelopes.WINDOW))
         self.register_constant("waveform_window", torch.hann_window(waveforms.WINDOW))
+        self.register_constant("to_fine_lags", _lagrange_basis())
+        self.register_constant(
+            "preference", -_PREFERENCE_FOR_NO_DELAY * torch.linspace(-1, 1, 2 * _MAX_LAG + 1).abs()
+        )
 
     # Compiling would unroll the path search, which takes minutes and gains nothing.
     @torch.compiler.disable
     @torch.no_grad()
     def forward(self, degraded: Padded, reference: Padded) -> Alignment:
         degraded, reference = self._prepare(degraded), self._prepare(reference)
-        envelope_match, lag_origin = self._envelope_match(degraded, reference)
+        envelope_match, origin = self._envelope_match(degraded, reference)
         activity, change_in_speech = _section_activity(reference)
-        coarse_lag = _coarse_lags(envelope_match, activity, change_in_speech)
+        coarse_lag = _coarse_lags(envelope_match + self.preference, activity, change_in_speech)
         section_delay, same_waveform = self._refine(
-            degraded, reference, envelope_match, coarse_lag, lag_origin, activity, change_in_speech
+            degraded, reference, envelope_match, coarse_lag, origin, activity, change_in_speech
         )
         same_envelopes = presence.envelopes_agree(envelope_match, coarse_lag, _price(coarse_lag), activity)
         last_section = ((reference.lengths - 1) // _SECTION).clamp_min(0).unsqueeze(-1)
         sections = torch.arange(section_delay.shape[1], device=last_section.device)
         section_delay = section_delay.gather(1, torch.minimum(sections, last_section))
-        delay = _frame_delays(degraded.samples, reference.samples, section_delay, lag_origin * envelopes.HOP)
+        delay = _frame_delays(degraded.samples, reference.samples, section_delay, origin)
         jumps = pad(section_delay.diff(dim=1), (0, 1)).unsqueeze(-1)
         jumps = pad(jumps, (_FRAMES_PER_SECTION // 2, _FRAMES_PER_SECTION // 2 - 1)).flatten(1)
-        delay_s = (delay + lag_origin * envelopes.HOP) / _RATE
-        return Alignment(delay_s, jumps[:, : delay.shape[1]] / _RATE, same_envelopes | same_waveform)
+        found = same_envelopes | same_waveform
+        # The best of the chance matches in a long recording is no delay to go by.
+        divisor = torch.where(found.unsqueeze(-1) | (origin == 0), _RATE, torch.inf)
+        return Alignment((delay + origin) / divisor, jumps[:, : delay.shape[1]] / divisor, found)
 
     def find(
         self, degraded: Tensor, reference: Tensor, lengths: Lengths = None, reference_lengths: Lengths = None
@@ -92,12 +100,12 @@ class Aligner(ConstantModule):
         pair = check_pair(degraded, reference, lengths, reference_lengths, self.sample_rate)
         self.check_device(degraded)
         with full_precision(degraded.device):
-            return self.unless_known(pair.degraded, pair.reference, None)
+            return self(pair.degraded, pair.reference)
 
     def unless_known(self, degraded: Padded, reference: Padded, known: Alignment | None) -> Alignment:
         """What `find` gave for these signals if the caller has that, or else the same found now."""
         if known is None:
-            return self(centred(degraded, self.sample_rate), centred(reference, self.sample_rate))
+            return self(degraded, reference)
         batch, size = reference.samples.shape
         expected = (batch, frame_count(-(-size * _RATE // self.sample_rate), _FRAME_HOP))
         if known.delay_s.shape != expected:
@@ -109,16 +117,22 @@ class Aligner(ConstantModule):
 
     def _prepare(self, signal: Padded) -> Padded:
         """At 8 kHz with unit peak, and in float32, so that the path is the same in any precision."""
-        samples, lengths = self.resampler.padded(Padded(signal.samples.float(), signal.lengths))
-        return Padded(samples / (samples.abs().amax(-1, keepdim=True) + 1e-12), lengths)
+        samples, lengths = self.resampler.padded(
+            remove_offset(Padded(signal.samples.float(), signal.lengths))
+        )
+        return Padded(
+            samples / (torch.maximum(samples.amax(-1), -samples.amin(-1)) + 1e-12).unsqueeze(-1), lengths
+        )
 
     def _envelope_match(self, degraded: Padded, reference: Padded) -> tuple[Tensor, Tensor]:
-        """The match around the lag (batch, 1) at which the reference was found, and that lag."""
+        """The match around the place where the reference was found, and its delay (batch, 1) in samples."""
         window, bands = self.envelope_window, self.bands
         heard, sent = (envelopes.envelope_features(signal, window, bands) for signal in (degraded, reference))
         origin = rough_lag(heard, sent)
         # Squaring keeps the chance matches among a thousand lags from adding up to the price of a jump.
-        return envelopes.envelope_match(heard, sent, origin, _MAX_LAG).relu_().square_(), origin.unsqueeze(-1)
+        return envelopes.envelope_match(heard, sent, origin, _MAX_LAG).relu_().square_(), origin.unsqueeze(
+            -1
+        ) * envelopes.HOP
 
     def _refine(
         self,
@@ -126,49 +140,49 @@ class Aligner(ConstantModule):
         reference: Padded,
         envelope_match: Tensor,
         coarse_lag: Tensor,
-        lag_origin: Tensor,
+        origin: Tensor,
         activity: Tensor,
         change_in_speech: Tensor,
     ) -> tuple[Tensor, Tensor]:
         """Each section's delay in samples from the origin, and which items have the reference's waveform."""
         coarse_delay = (coarse_lag - _MAX_LAG) * envelopes.HOP
-        centres = torch.arange(coarse_lag.shape[1], device=coarse_lag.device).expand_as(coarse_lag) * _SECTION
         correlation = waveforms.waveform_match(
             degraded.samples,
             reference.samples,
-            centres,
-            coarse_delay + lag_origin * envelopes.HOP,
+            _SECTION,
+            coarse_delay + origin,
             self.waveform_window,
         )
         # A codec that makes its own waveform matches by chance, a different part of a period off each time.
         trust = smooth_step(weighted_mean(correlation.amax(-1), activity, 1), *_TRUSTED_PEAKS)
         waveform_weight = (_LEAST_TRUST + (1 - _LEAST_TRUST) * trust).unsqueeze(-1)
-        match = waveform_weight * correlation[..., :: waveforms.LAG_STEP].square() + _between_lags(
-            envelope_match, coarse_lag
-        )
+        between_lags = _around(envelope_match, coarse_lag) @ self.to_fine_lags
+        match = torch.addcmul(between_lags, waveform_weight, correlation[..., :: waveforms.LAG_STEP].square())
         match = match * activity.unsqueeze(-1)
         origins = coarse_delay // waveforms.LAG_STEP - waveforms.MAX_LAG
         lag = best_path(match, _FINE_CHANGE + change_in_speech, _FINE_PER_LAG, _FINE_JUMP, origins)
-        offset, confidence = waveforms.peak_offset(correlation, lag * waveforms.LAG_STEP)
-        offset = mean_over_runs(offset, confidence * activity, origins + lag)
-        delay = (origins + lag) * waveforms.LAG_STEP + offset
-        same_waveform = presence.waveforms_agree(correlation, lag * waveforms.LAG_STEP, activity)
+        peak = lag * waveforms.LAG_STEP
+        offset, confidence = waveforms.peak_offset(correlation, peak)
+        path = origins + lag
+        delay = path * waveforms.LAG_STEP + mean_over_runs(offset, confidence * activity, path)
+        same_waveform = presence.waveforms_agree(correlation, peak, activity)
         return delay + (1 - trust) * _stairs_to_ramp(delay, activity), same_waveform
 
 
 def _section_activity(reference: Padded) -> tuple[Tensor, Tensor]:
     """Each section's voice activity, and the extra price of a change on entering it."""
-    section_power = frames(reference.samples.square(), _SECTION, _SECTION).mean(-1)
-    valid = length_mask((reference.lengths + _SECTION - 1) // _SECTION, section_power.shape[-1])
+    section_power = in_parts(
+        lambda part: part.square().mean(-1), frames(reference.samples, _SECTION, _SECTION)
+    )
+    valid = length_mask((reference.lengths + (_SECTION - 1)) // _SECTION, section_power.shape[-1])
     activity = voice_activity(relative_level_db(section_power, valid), -25.0) * valid
     nearby = moving_mean(moving_mean(activity, 4, 1), 5, 1)
     # Padding offers no cheap way out of the last section.
     return activity, torch.where(valid, _CHANGE_IN_SPEECH * nearby, _COARSE_JUMP)
 
 
-def _coarse_lags(envelope_match: Tensor, activity: Tensor, change_in_speech: Tensor) -> Tensor:
-    distance = torch.linspace(-1, 1, envelope_match.shape[-1], device=activity.device).abs()
-    match = (envelope_match - _PREFERENCE_FOR_NO_DELAY * distance).mul_(activity.unsqueeze(-1))
+def _coarse_lags(match: Tensor, activity: Tensor, change_in_speech: Tensor) -> Tensor:
+    match = match.mul_(activity.unsqueeze(-1))
     return best_path(match, _COARSE_CHANGE + change_in_speech, _COARSE_PER_LAG, _COARSE_JUMP)
 
 
@@ -177,22 +191,25 @@ def _price(coarse_lag: Tensor) -> Tensor:
     return ((moves * _COARSE_PER_LAG).clamp_max(_COARSE_JUMP) + _COARSE_CHANGE * (moves > 0)).sum(1)
 
 
-def _between_lags(envelope_match: Tensor, coarse_lag: Tensor) -> Tensor:
-    """The envelope match on the fine lags around the coarse ones, by a polynomial through five of them."""
-    knots = torch.arange(-2, 3, device=coarse_lag.device)
-    known = envelope_match.gather(-1, (coarse_lag.unsqueeze(-1) + knots).clamp(0, 2 * _MAX_LAG))
-    fine = torch.arange(-waveforms.MAX_LAG, waveforms.MAX_LAG + 1, device=knots.device) / _FINE_LAGS_PER_LAG
+def _lagrange_basis() -> Tensor:
+    """From five coarse lags to the fine ones around them, by a polynomial."""
+    knots = torch.arange(-2, 3)
+    fine = torch.arange(-waveforms.MAX_LAG, waveforms.MAX_LAG + 1) / _FINE_LAGS_PER_LAG
     apart = (knots[:, None] - knots).unsqueeze(-1)
-    lagrange_basis = torch.where(apart == 0, 1.0, (fine - knots[:, None]) / apart).prod(1)
-    return known @ lagrange_basis.to(known.dtype)
+    return torch.where(apart == 0, 1.0, (fine - knots[:, None]) / apart).prod(1)
+
+
+def _around(envelope_match: Tensor, coarse_lag: Tensor) -> Tensor:
+    knots = torch.arange(-2, 3, device=coarse_lag.device)
+    return envelope_match.gather(-1, (coarse_lag.unsqueeze(-1) + knots).clamp(0, 2 * _MAX_LAG))
 
 
 def _stairs_to_ramp(delay: Tensor, activity: Tensor) -> Tensor:
     """The correction that smooths small steps and keeps jumps: on envelopes alone, drift comes as stairs."""
     steps = pad(delay.diff(dim=1), (1, 0))
     stairs = (steps * (steps.abs() <= _STAIR_S * _RATE)).cumsum(1)
-    nearby = moving_mean(activity, _RAMP_SECTIONS, 1)
-    return (moving_mean(stairs * activity, _RAMP_SECTIONS, 1) - stairs * nearby) / (nearby + 0.01)
+    nearby, smoothed = moving_mean(torch.stack([activity, stairs * activity]), _RAMP_SECTIONS, -1)
+    return (smoothed - stairs * nearby) / (nearby + 0.01)
 
 
 def _frame_delays(degraded: Tensor, reference: Tensor, section_delay: Tensor, origin: Tensor) -> Tensor:
@@ -204,13 +221,12 @@ def _frame_delays(degraded: Tensor, reference: Tensor, section_delay: Tensor, or
         section_delay[:, section],
         section_delay[:, (section + 1).clamp_max(section_delay.shape[1] - 1)],
     )
-    near, far = torch.where(part < 0.5, before, after), torch.where(part < 0.5, after, before)
-    near_match, far_match = (
-        waveforms.frame_match(degraded, reference_frames, origin + index * _FRAME_HOP + delay.round().long())
-        for delay in (near, far)
-    )
+    is_early, step = part < 0.5, after - before
+    near, far = torch.where(is_early, before, after), torch.where(is_early, after, before)
+    centres = (origin + index * _FRAME_HOP).unsqueeze(-1) + torch.stack([near, far], -1).round().long()
+    near_match, far_match = waveforms.frame_match(degraded, reference_frames, centres).unbind(-1)
     at_jump = torch.where(far_match > near_match + _SWITCH_MARGIN, far, near)
-    return torch.where((after - before).abs() <= _GLIDE_S * _RATE, before + part * (after - before), at_jump)
+    return torch.where(step.abs() <= _GLIDE_S * _RATE, before + part * step, at_jump)
 
 
 def aligned_frames(degraded: Tensor, delay_s: Tensor, sample_rate: int) -> Tensor:
@@ -225,4 +241,7 @@ def aligned_frames(degraded: Tensor, delay_s: Tensor, sample_rate: int) -> Tenso
 
 def aligned_waveform(framed: Tensor) -> Tensor:
     """The frames of `aligned_frames`, cross-faded into one signal in step with the reference."""
-    return overlap_add(framed * torch.hann_window(framed.shape[-1], device=framed.device, dtype=framed.dtype))
+    rising, falling = torch.hann_window(framed.shape[-1], device=framed.device, dtype=framed.dtype).chunk(2)
+    faded = framed[..., len(rising) :] * falling
+    faded[..., :-1, :].addcmul_(framed[..., 1:, : len(rising)], rising)
+    return faded.flatten(-2)

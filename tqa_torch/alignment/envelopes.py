@@ -2,11 +2,13 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Padded, length_mask
 from tqa_torch.dsp.framing import excerpt
 from tqa_torch.dsp.framing import frames as split_frames
-from tqa_torch.dsp.pooling import moving_mean, weighted_mean
+from tqa_torch.dsp.parts import in_parts
+from tqa_torch.dsp.pooling import local_mean, weighted_mean
 from tqa_torch.dsp.spectra import power_spectra
 
 HOP = 64  # 8 ms at the aligner's rate
@@ -22,14 +24,15 @@ _CHUNK_STEPS = 32
 
 def envelope_features(signal: Padded, window: Tensor, bands: Tensor) -> Tensor:
     """Log band envelopes less their trend, blind to gain and filtering. -> (batch, frames, bands)."""
-    band_power = power_spectra(split_frames(signal.samples, WINDOW, HOP), window) @ bands
-    valid = length_mask((signal.lengths + HOP - 1) // HOP, band_power.shape[1]).unsqueeze(-1)
+    band_power = in_parts(
+        lambda part: power_spectra(part, window) @ bands, split_frames(signal.samples, WINDOW, HOP)
+    )
+    valid = length_mask((signal.lengths + (HOP - 1)) // HOP, band_power.shape[1]).unsqueeze(-1).float()
     mean_power = weighted_mean(band_power, valid, 1)
     # A band that was filtered out must not be blown up to match the others.
-    floor = _FLOOR * (mean_power + 1e-3 * mean_power.mean(-1, keepdim=True)) + 1e-20
+    floor = _FLOOR * mean_power.add(mean_power.mean(-1, keepdim=True), alpha=1e-3) + 1e-20
     level = torch.log1p(band_power / floor) * valid
-    trend = moving_mean(level, _TREND_FRAMES, 1) / (moving_mean(valid.float(), _TREND_FRAMES, 1) + 1e-9)
-    return (level - trend) * valid
+    return (level - local_mean(level, valid, _TREND_FRAMES)) * valid
 
 
 def envelope_match(degraded: Tensor, reference: Tensor, origin: Tensor, max_lag: int) -> Tensor:
@@ -43,8 +46,7 @@ def envelope_match(degraded: Tensor, reference: Tensor, origin: Tensor, max_lag:
     chunk_frames = _CHUNK_STEPS * SECTION_FRAMES
     covered = -(-steps // _CHUNK_STEPS) * chunk_frames
 
-    def stacked(features: Tensor, first: Tensor, count: int, step: int) -> Tensor:
-        flat = excerpt(features.flatten(1), (first - SECTION_FRAMES) * BANDS, count * BANDS + width)
+    def stacked(flat: Tensor, count: int, step: int) -> Tensor:
         return flat.unfold(1, width, step * BANDS)[:, : count // step]
 
     def over_sections(values: Tensor) -> Tensor:
@@ -54,21 +56,22 @@ def envelope_match(degraded: Tensor, reference: Tensor, origin: Tensor, max_lag:
     def scale(energy: Tensor) -> Tensor:
         return (energy + _QUIET_ENERGY * 2 * width).rsqrt()
 
-    patterns = stacked(reference, torch.zeros_like(origin), covered, SECTION_FRAMES)
-    candidates = stacked(degraded, origin - max_lag, covered + lags, 1)
+    patterns = stacked(
+        pad(reference.flatten(1), (width, (_CHUNK_STEPS + 1) * width)), covered, SECTION_FRAMES
+    )
+    first, count = origin - (max_lag + SECTION_FRAMES), covered + lags
+    candidates = stacked(excerpt(degraded.flatten(1), first * BANDS, count * BANDS + width), count, 1)
     # Each chunk of steps meets only the frames within its reach, which keeps the cost linear.
     reach = chunk_frames + lags
-    products = (
-        patterns.unflatten(1, (-1, _CHUNK_STEPS))
-        @ candidates.unfold(1, reach, chunk_frames).mT.contiguous().mT
-    )
-    correlation = products.flatten(-2).unfold(-1, lags, reach + SECTION_FRAMES).flatten(1, 2)
+
+    def correlate(near: Tensor, chunk: Tensor) -> Tensor:
+        return (chunk @ near.mT.contiguous().mT).flatten(-2).unfold(-1, lags, reach + SECTION_FRAMES)
+
+    chunks = patterns.unflatten(1, (-1, _CHUNK_STEPS))
+    correlation = in_parts(correlate, candidates.unfold(1, reach, chunk_frames), chunks).flatten(1, 2)
 
     energy = torch.linalg.vector_norm(candidates, dim=-1).square()
     candidate_scale = scale(energy[:, :-SECTION_FRAMES] + energy[:, SECTION_FRAMES:])
     pattern_scale = scale(over_sections(patterns.square().sum(-1, keepdim=True)))
-    return (
-        over_sections(correlation)
-        * pattern_scale
-        * candidate_scale.unfold(1, lags, SECTION_FRAMES)[:, : steps - 1]
-    )
+    candidate_scale = candidate_scale.unfold(1, lags, SECTION_FRAMES)[:, : steps - 1]
+    return over_sections(correlation).mul_(pattern_scale).mul_(candidate_scale)

@@ -6,12 +6,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from tqa_torch.dsp.dispatch import Loop
+
 # Scores are whole multiples of this, so that sums are exact and ties break alike in every batch.
 _RESOLUTION = 1 / 4096
 
 
 def _whole(values: Tensor) -> Tensor:
-    return (values / _RESOLUTION).round_()
+    return (values / _RESOLUTION).round_().int()
 
 
 def best_path(
@@ -26,24 +28,41 @@ def best_path(
     slope, cap = round(cost_per_lag / _RESOLUTION), round(jump_cost / _RESOLUTION)
     # Staying earns the price of a change, which is the same as charging it everywhere else.
     rewards = _whole(change_cost)
-    shifts = None if origins is None else pad(origins.diff(dim=1), (1, 0))
-    search = search_on_cpu if match.is_cpu else search_in_steps
-    return search(_whole(match), rewards, shifts, slope, cap)
+    shifts = None if origins is None else pad(origins.diff(dim=1), (1, 0)).int()
+    return _search(_whole(match), rewards, shifts, slope, cap)
 
 
 def search_on_cpu(match: Tensor, rewards: Tensor, shifts: Tensor | None, slope: int, cap: int) -> Tensor:
     from tqa_torch.alignment import path_kernel
 
-    path = torch.zeros_like(rewards, dtype=torch.long, memory_format=torch.contiguous_format)
-    parts = (match.int(), rewards.int(), path.clone() if shifts is None else shifts, path)
-    path_kernel.search(*(part.contiguous().numpy() for part in parts), slope, cap)
-    return path
+    arrays = _arrays(match, rewards, shifts)
+    path_kernel.search(*(part.numpy() for part in arrays), slope, cap)
+    return arrays[-1]
+
+
+def search_with_triton(match: Tensor, rewards: Tensor, shifts: Tensor | None, slope: int, cap: int) -> Tensor:
+    from tqa_torch.alignment import path_triton
+
+    batch, sections, count = match.shape
+    arrays, width = _arrays(match, rewards, shifts), 1 << (count - 1).bit_length()
+    path_triton.search[batch,](*arrays, sections, count, slope, cap, width)
+    return arrays[-1]
+
+
+def _arrays(match: Tensor, rewards: Tensor, shifts: Tensor | None) -> list[Tensor]:
+    """What the kernels take, and room for the totals and the path."""
+    given = (match, rewards, torch.zeros_like(rewards) if shifts is None else shifts)
+    return [*(part.contiguous() for part in given), match.new_empty(match.shape), _empty_path(match)]
+
+
+def _empty_path(match: Tensor, *_: object) -> Tensor:
+    return match.new_empty(match.shape[:2], dtype=torch.long)
 
 
 def search_in_steps(match: Tensor, rewards: Tensor, shifts: Tensor | None, slope: int, cap: int) -> Tensor:
     """On any device, a section at a time."""
-    by_section = rewards.unsqueeze(-1).unbind(1)
-    shifts = None if shifts is None else shifts[:, 1:, None]
+    match, by_section = match.float(), rewards.float().unsqueeze(-1).unbind(1)
+    shifts = None if shifts is None else shifts[:, 1:, None].long()
     totals = _best_totals(match, by_section, slope, cap, shifts)
 
     count = match.shape[-1]
@@ -83,9 +102,20 @@ def _best_totals(
     return totals
 
 
+SEARCH = Loop("the search for the delay", search_on_cpu, search_with_triton, search_in_steps)
+
+
+@torch.library.custom_op("tqa_torch::best_path", mutates_args=())
+def _search(match: Tensor, rewards: Tensor, shifts: Tensor | None, slope: int, cap: int) -> Tensor:
+    return SEARCH(match, rewards, shifts, slope, cap)
+
+
+_search.register_fake(_empty_path)
+
+
 def mean_over_runs(values: Tensor, weights: Tensor, path: Tensor) -> Tensor:
     """Replace each value by the weighted mean over its run of equal `path`. All are (batch, sections)."""
     run = pad(path.diff(dim=1) != 0, (1, 0)).cumsum(1)
-    sums = torch.zeros_like(values).scatter_add(1, run, values * weights)
-    totals = torch.zeros_like(values).scatter_add(1, run, weights)
+    zeros = torch.zeros_like(values)
+    sums, totals = zeros.scatter_add(1, run, values * weights), zeros.scatter_add(1, run, weights)
     return (sums / (totals + 1e-9)).gather(1, run)

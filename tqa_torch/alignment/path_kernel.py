@@ -7,15 +7,18 @@ from tqa_torch.dsp.jit import kernel
 
 
 @kernel
-def search(totals: ndarray, rewards: ndarray, shifts: ndarray, path: ndarray, slope: int, cap: int) -> None:
-    """Fill `path` (batch, sections). `totals` (batch, sections, lags) comes as the match, and is used up."""
+def search(
+    match: ndarray, rewards: ndarray, shifts: ndarray, totals: ndarray, path: ndarray, slope: int, cap: int
+) -> None:
+    """Fill `path` (batch, sections). `totals` is room of the shape of `match` (batch, sections, lags)."""
     reached = numpy.empty(totals.shape[2], totals.dtype)
     for item in range(len(totals)):
-        rows = totals[item]
+        rows = totals[0]  # one item's room serves all, and stays in the cache
+        rows[0] = match[item, 0]
         _less_best(rows[0])
         for section in range(1, len(rows)):
             _reach(rows[section - 1], reached, rewards[item, section], slope, cap)
-            _add_shifted(rows[section], reached, shifts[item, section], cap)
+            _add_shifted(rows[section], match[item, section], reached, shifts[item, section], cap)
             _less_best(rows[section])
         lag = path[item, -1] = rows[-1].argmax()
         for section in range(len(rows) - 1, 0, -1):
@@ -44,14 +47,14 @@ def _reach(before: ndarray, reached: ndarray, reward: int, slope: int, cap: int)
 
 
 @kernel
-def _add_shifted(row: ndarray, reached: ndarray, shift: int, cap: int) -> None:
+def _add_shifted(row: ndarray, match: ndarray, reached: ndarray, shift: int, cap: int) -> None:
     count = len(row)
     start, stop = min(max(-shift, 0), count), max(min(count - shift, count), 0)
     shared, sources = row[start:stop], reached[start + shift : stop + shift]
+    for lag in range(count):
+        row[lag] = match[lag] - cap
     for lag in range(len(shared)):
         shared[lag] += sources[lag] + cap
-    for lag in range(count):
-        row[lag] -= cap
 
 
 @kernel

@@ -27,10 +27,10 @@ def rough_lag(degraded: Tensor, reference: Tensor) -> Tensor:
     It is cut to whole probes, so that a delay under a second gives 0.
     """
     degraded, reference = _coarse(degraded), _coarse(reference)
-    probes, starts, count = _probes(reference)
+    probes, ends, count = _probes(reference)
     match = _probe_match(degraded, probes, count)
     lags = torch.arange(-reference.shape[-1] - _PROBE, degraded.shape[-1], device=match.device)
-    by_lag = match.gather(-1, (lags + starts.unsqueeze(-1) + _PROBE).clamp(0, match.shape[-1] - 1))
+    by_lag = match.gather(-1, (lags + ends.unsqueeze(-1)).clamp(0, match.shape[-1] - 1))
     at_one_lag = by_lag.sum(1).relu().square() / count
     wandering = moving_max(by_lag, _WANDER, _WANDER).square().sum(1)
     nearness = _PROBE / (_PROBE + lags.abs())
@@ -48,7 +48,7 @@ def _coarse(features: Tensor) -> Tensor:
 def _probes(reference: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Spread evenly from the first speech to the last. Those that an item has no speech for are zero.
 
-    -> (batch, probes, bands, steps), the step that each starts at, and their count (batch, 1).
+    -> (batch, probes, bands, steps), the step that each ends at, and their count (batch, 1).
     """
     pieces = blocks(reference, _PROBE).transpose(1, 2)
     energy = pieces.square().sum((2, 3))
@@ -62,7 +62,7 @@ def _probes(reference: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         pieces.gather(1, chosen[..., None, None].expand(-1, -1, *pieces.shape[2:]))
         * (ranks < count)[..., None, None]
     )
-    return probes, chosen * _PROBE, count.clamp(1, _MOST_PROBES)
+    return probes, (chosen + 1) * _PROBE, count.clamp(1, _MOST_PROBES)
 
 
 def _probe_match(degraded: Tensor, probes: Tensor, count: Tensor) -> Tensor:

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.framing import frames_at
+from tqa_torch.dsp.framing import frames, look_up, window_table
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.spectra import power
 
 WINDOW = 1024  # 128 ms at the aligner's rate
@@ -15,18 +16,24 @@ _WHITENING = 0.6
 _LOWEST_BIN = 12
 
 
-def waveform_match(
-    degraded: Tensor, reference: Tensor, centres: Tensor, delays: Tensor, window: Tensor
-) -> Tensor:
-    """Correlation, 0 to 1, of the sections at `centres` around their `delays`. -> (batch, sections, lags).
+def waveform_match(degraded: Tensor, reference: Tensor, hop: int, delays: Tensor, window: Tensor) -> Tensor:
+    """Correlation, 0 to 1, of the sections every `hop` around their `delays`. -> (batch, sections, lags).
 
     There is one lag a sample. It is the correlation's envelope, which polarity and phase leave alone.
     """
+    centres = torch.arange(0, delays.shape[1] * hop, hop, device=delays.device)
+    table, rows = window_table(degraded, centres + delays, WINDOW)
 
-    def spectra(signal: Tensor, at: Tensor) -> Tensor:
-        return torch.fft.rfft(frames_at(signal, at, WINDOW) * window)[..., _LOWEST_BIN:-1]
+    def match(sent: Tensor, rows: Tensor) -> Tensor:
+        first, second = (
+            torch.fft.rfft(part * window)[..., _LOWEST_BIN:-1] for part in (look_up(table, rows), sent)
+        )
+        return _correlation(first * second.conj())
 
-    cross = spectra(degraded, centres + delays) * spectra(reference, centres).conj()
+    return in_parts(match, frames(reference, WINDOW, hop), rows, growth=2)
+
+
+def _correlation(cross: Tensor) -> Tensor:
     cross_power = power(cross) + 1e-24
     weight = torch.exp(cross_power.log() * (-_WHITENING / 2))
     weight = weight / (weight * cross_power.sqrt()).sum(-1, keepdim=True)
@@ -44,7 +51,11 @@ def peak_offset(match: Tensor, lag_index: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def frame_match(degraded: Tensor, reference_frames: Tensor, centres: Tensor) -> Tensor:
-    """Absolute correlation of each reference frame with the degraded frame at `centres`. -> (batch, n)."""
-    degraded_frames = frames_at(degraded, centres, reference_frames.shape[-1])
-    norms = degraded_frames.norm(dim=-1) * reference_frames.norm(dim=-1)
-    return (degraded_frames * reference_frames).sum(-1).abs() / (norms + 1e-12)
+    """Absolute correlation of each reference frame with the degraded ones at its `centres` (batch, n, k)."""
+    table, rows = window_table(degraded, centres.flatten(1), reference_frames.shape[-1])
+
+    def match(sent: Tensor, rows: Tensor) -> Tensor:
+        heard, sent = look_up(table, rows), sent.unsqueeze(-2)
+        return (heard * sent).sum(-1).abs() / (heard.norm(dim=-1) * sent.norm(dim=-1) + 1e-12)
+
+    return in_parts(match, reference_frames, rows.view_as(centres), growth=centres.shape[-1])

@@ -1,11 +1,13 @@
 """Padded batches and their masks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
+
+_ROW = 1 << 20
 
 Span = tuple[Tensor, Tensor]
 """The first sample of each item, and the one past its last."""
@@ -30,8 +32,12 @@ def pad_signals(signals: Sequence[Tensor]) -> Padded:
 
 def length_mask(lengths: Tensor, size: int) -> Tensor:
     """True before each length. (...) -> (..., size)."""
-    positions = torch.arange(size, device=lengths.device, dtype=torch.int32)
-    return positions < lengths.clamp(0, size).int().unsqueeze(-1)
+    if torch.compiler.is_compiling() or size <= _ROW:
+        return torch.arange(size, device=lengths.device) < lengths.unsqueeze(-1)
+    # In rows, since the positions of all samples would take twice the room of a signal.
+    left = lengths.unsqueeze(-1) - torch.arange(0, size, _ROW, device=lengths.device)
+    columns = torch.arange(_ROW, device=lengths.device, dtype=torch.int32)
+    return (columns < left.int().unsqueeze(-1)).flatten(-2)[..., :size]
 
 
 def to_size(samples: Tensor, size: int) -> Tensor:
@@ -43,14 +49,24 @@ def to_size(samples: Tensor, size: int) -> Tensor:
     )
 
 
+def is_known(condition: Callable[[], Tensor], like: Tensor) -> bool:
+    """Whether the condition holds for all, if that is free to ask: on a CPU, and outside any tracing."""
+    is_traced = (
+        torch.compiler.is_compiling() or torch.jit.is_tracing() or torch._C._are_functorch_transforms_active()
+    )
+    return like.is_cpu and not is_traced and bool(condition().all())
+
+
 def zero_padding(samples: Tensor, lengths: Tensor) -> Padded:
-    """Clear whatever fills the padding, NaN too."""
+    """Clear whatever fills the padding, NaN too. With no padding, the samples may be the same tensor."""
+    if is_known(lambda: lengths >= samples.shape[-1], lengths):
+        return Padded(samples, lengths)
     return Padded(torch.where(length_mask(lengths, samples.shape[-1]), samples, 0.0), lengths)
 
 
 def span_mask(starts: Tensor, stops: Tensor, size: int) -> Tensor:
     """True from each start until its stop. (...) -> (..., size)."""
-    return length_mask(stops, size) & ~length_mask(starts, size)
+    return length_mask(stops, size) > length_mask(starts, size)
 
 
 def remove_offset(signal: Padded, span: Span | None = None) -> Padded:
@@ -58,7 +74,11 @@ def remove_offset(signal: Padded, span: Span | None = None) -> Padded:
 
     With a `span`, the zeros around it do not count, and stay zero.
     """
-    starts, stops = (torch.zeros_like(signal.lengths), signal.lengths) if span is None else span
-    mean = signal.samples.sum(-1) / (stops - starts).clamp_min(1)
-    inside = span_mask(starts, stops, signal.samples.shape[-1])
-    return Padded(torch.where(inside, signal.samples - mean.unsqueeze(-1), 0.0), signal.lengths)
+    (samples, lengths), size = signal, signal.samples.shape[-1]
+    counts = lengths if span is None else span[1] - span[0]
+    samples = samples - (samples.sum(-1) / counts.clamp_min(1)).unsqueeze(-1)
+    if not is_known(lambda: counts == size, lengths):
+        samples.masked_fill_(length_mask(lengths if span is None else span[1], size).logical_not_(), 0)
+        if span is not None:
+            samples.masked_fill_(length_mask(span[0], size), 0)
+    return Padded(samples, lengths)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from tqa_torch.dsp.batch import Padded, zero_padding
-from tqa_torch.dsp.problems import MIN_DURATION_S, Problem, flag
+from tqa_torch.dsp.problems import MIN_DURATION_S, Problem
 
 MIN_SAMPLE_RATE = 8_000
 MAX_SAMPLE_RATE = 192_000
@@ -203,8 +203,15 @@ def _inspect(
     samples = signal.reshape(lengths.shape[0], size)
     if size < max(shortest, 1):
         samples = torch.nn.functional.pad(samples, (0, max(shortest, 1) - size))
-    peak = zero_padding(samples.detach(), lengths).samples.abs().amax(-1)
-    findings = ((lengths < 0) | (lengths > size), lengths < shortest, ~peak.isfinite(), peak > roles.max_peak)
-    for found, problem in zip(findings, faults, strict=True):
-        codes = flag(codes, found, problem)
-    return samples, codes
+    cleared = zero_padding(samples.detach(), lengths).samples
+    peak = torch.maximum(cleared.amax(-1), -cleared.amin(-1))
+    findings = (
+        lengths.clamp(0, size) != lengths,
+        lengths < shortest,
+        ~(peak < torch.inf),
+        peak > roles.max_peak,
+    )
+    own = codes
+    for found, problem in zip(findings[::-1], faults[::-1], strict=True):  # the first one has the last word
+        own = own.masked_fill(found, int(problem))
+    return samples, torch.where(codes == 0, own, codes)

@@ -4,11 +4,16 @@ from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
+
+from tqa_torch.dsp.framing import frame_count
+from tqa_torch.dsp.parts import in_parts
 
 GainCurve = Callable[[Tensor], Tensor]
 """Gains in dB (..., frequencies) for frequencies in Hz."""
 
 _HALF_SPAN_S = 0.128  # resolves about 8 Hz, which a high-pass at 50 Hz needs
+_BLOCK_OVER_TAPS = 4
 
 
 def fft_convolve(signal: Tensor, response: Tensor) -> Tensor:
@@ -22,6 +27,18 @@ def fft_convolve(signal: Tensor, response: Tensor) -> Tensor:
     dtype = torch.promote_types(signal.dtype, torch.float32)
     spectrum = torch.fft.rfft(signal.to(dtype), size) * torch.fft.rfft(response.to(dtype), size)
     return torch.fft.irfft(spectrum, size)[..., :count].to(signal.dtype)
+
+
+def filter_in_blocks(samples: Tensor, taps: Tensor) -> Tensor:
+    """(batch, time) through symmetric taps with no delay, at a cost that is linear in the duration."""
+    reach, size = len(taps) // 2, samples.shape[-1]
+    block = _fast_size(_BLOCK_OVER_TAPS * (len(taps) - 1))
+    step, response = block - 2 * reach, torch.fft.rfft(taps.to(samples.dtype), block)
+    windows = pad(samples, (reach, reach + frame_count(size, step) * step - size)).unfold(-1, block, step)
+    filtered = in_parts(
+        lambda part: torch.fft.irfft(torch.fft.rfft(part) * response)[..., 2 * reach :], windows
+    )
+    return filtered.flatten(1)[:, :size]
 
 
 def tabulated_gain_db(points: Sequence[tuple[float, float]], frequencies_hz: Tensor) -> Tensor:

@@ -44,14 +44,27 @@ class _HalfOverlapping(torch.autograd.Function):
 
 def frames_at(signal: Tensor, centres: Tensor, size: int) -> Tensor:
     """Frames at any centres, with zeros beyond the ends. (batch, time), (batch, n) -> (batch, n, size)."""
-    padded = pad(signal, (size, size))
-    starts = (centres - size // 2 + size).clamp(0, signal.shape[-1] + size)
     if signal.requires_grad and torch.is_grad_enabled():
+        padded, starts = _padded_for(signal, centres, size)
         # The gradient of a view of all windows would take `size` times the signal's memory.
         positions = starts.unsqueeze(-1) + torch.arange(size, device=signal.device)
         return padded.gather(-1, positions.flatten(1)).view(*centres.shape, size)
-    starts = starts + torch.arange(signal.shape[0], device=signal.device).unsqueeze(-1) * padded.shape[-1]
-    return padded.flatten().unfold(0, size, 1).index_select(0, starts.flatten()).view(*centres.shape, size)
+    return look_up(*window_table(signal, centres, size))
+
+
+def window_table(signal: Tensor, centres: Tensor, size: int) -> tuple[Tensor, Tensor]:
+    """A view of every frame, and the rows (batch, n) in it of those of `frames_at`. It copies no frame."""
+    padded, starts = _padded_for(signal, centres, size)
+    firsts = torch.arange(0, padded.numel(), padded.shape[-1], device=signal.device)
+    return padded.flatten().unfold(0, size, 1), starts + firsts.unsqueeze(-1)
+
+
+def look_up(windows: Tensor, rows: Tensor) -> Tensor:
+    return windows.index_select(0, rows.flatten()).view(*rows.shape, -1)
+
+
+def _padded_for(signal: Tensor, centres: Tensor, size: int) -> tuple[Tensor, Tensor]:
+    return pad(signal, (size, size)), (centres + (size - size // 2)).clamp(0, signal.shape[-1] + size)
 
 
 def excerpt(signal: Tensor, starts: Tensor, size: int) -> Tensor:
@@ -62,7 +75,7 @@ def excerpt(signal: Tensor, starts: Tensor, size: int) -> Tensor:
 def overlap_add(framed: Tensor) -> Tensor:
     """Sum frames that overlap by half. (..., frames, 2 * hop) -> (..., frames * hop)."""
     rising, falling = framed.chunk(2, dim=-1)
-    return (falling + pad(rising[..., 1:, :], (0, 0, 0, 1))).flatten(-2)
+    return pad(rising[..., 1:, :], (0, 0, 0, 1)).add_(falling).flatten(-2)
 
 
 def blocks(signal: Tensor, size: int) -> Tensor:

@@ -10,6 +10,7 @@ from tqa_torch.dsp.batch import length_mask, zero_padding
 from tqa_torch.dsp.checks import Lengths, check_lengths, check_waveform
 from tqa_torch.dsp.framing import blocks
 from tqa_torch.dsp.module import full_precision
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import moving_max
 
 NOMINAL_LEVEL_DBOV = -26.0
@@ -21,7 +22,7 @@ _TIME_CONSTANT_S = 0.03
 _HANGOVER_S = 0.2
 _MARGIN_DB = 15.9
 _THRESHOLD_STEP_DB = 6.0206  # P.56 halves the threshold from one counter to the next
-_THRESHOLD_STEPS = range(-20, 7)  # wider than P.56's 16 bits, since floats go lower and higher
+_THRESHOLD_STEPS = (-20, 7)  # wider than P.56's 16 bits, since floats go lower and higher
 _BLOCK_S = 0.002  # the envelope is far slower than this, so it is computed once a block
 _SMOOTHING_SPAN = 12  # time constants
 _SOFTNESS_DB = 0.5  # a count becomes a ramp this wide, so that the level is continuous in the samples
@@ -70,30 +71,31 @@ def padded_speech_level(
     """
     block = round(_BLOCK_S * sample_rate)
     blocked = blocks(samples, block)
-    energy = blocked.square().sum(-1).sum(-1, keepdim=True)
-    envelope_db = _held_envelope_db(blocked.abs().mean(-1), block / sample_rate)
-    inside = length_mask((lengths + block - 1) // block, envelope_db.shape[-1])
+    energy = in_parts(lambda part: part.square().sum(-1), blocked).sum(-1, keepdim=True)
+    envelope_db = _held_envelope_db(in_parts(lambda part: part.abs().mean(-1), blocked), block / sample_rate)
+    inside = length_mask((lengths + (block - 1)) // block, envelope_db.shape[-1])
 
-    steps = torch.arange(_THRESHOLD_STEPS.start, _THRESHOLD_STEPS.stop, device=samples.device)
-    thresholds_db = steps.to(samples.dtype) * _THRESHOLD_STEP_DB
+    thresholds_db = (
+        torch.arange(*_THRESHOLD_STEPS, device=samples.device, dtype=samples.dtype) * _THRESHOLD_STEP_DB
+    )
     height = torch.where(inside, envelope_db, 2 * SILENCE_DBOV) / _SOFTNESS_DB + 0.5
-    active_samples = (height.unsqueeze(1) - (thresholds_db / _SOFTNESS_DB).unsqueeze(-1)).clamp(0, 1).sum(
-        -1
-    ) * block
+    heights, bars = torch.broadcast_tensors(height.unsqueeze(1), (thresholds_db / _SOFTNESS_DB).unsqueeze(-1))
+    active_samples = in_parts(lambda part, bar: (part - bar).clamp(0, 1).sum(-1), heights, bars) * block
     levels_db = decibels(energy / (active_samples + 1))
 
     excess_db = levels_db - thresholds_db - _MARGIN_DB
-    level_db = _level_at_margin(levels_db, excess_db, active_samples > 0, tolerance_db)
+    reached = active_samples > 0
+    level_db = _level_at_margin(levels_db, excess_db, reached, tolerance_db)
     mean_db = decibels(energy.squeeze(-1) / lengths.clamp_min(1))
-    level_db = torch.where(active_samples[:, 0] > 0, level_db, SILENCE_DBOV)
+    level_db = torch.where(reached[:, 0], level_db, SILENCE_DBOV)
     return SpeechLevel(level_db, (10 ** ((mean_db - level_db) / 10)).clamp_max(1) * (level_db > SILENCE_DBOV))
 
 
 def _held_envelope_db(rectified: Tensor, block_s: float) -> Tensor:
     """Two exponential smoothers in a row, then the largest value within the hangover time."""
     taps = round(_SMOOTHING_SPAN * _TIME_CONSTANT_S / block_s)
-    age = torch.arange(taps, device=rectified.device, dtype=rectified.dtype) + 0.5
-    response = age * torch.exp(-age * block_s / _TIME_CONSTANT_S)
+    age = torch.arange(0.5, taps, device=rectified.device, dtype=rectified.dtype)
+    response = age * torch.exp(age * (-block_s / _TIME_CONSTANT_S))
     # One banded matrix smooths `taps` blocks at a time; a one-channel convolution is far slower.
     banded = pad((response / response.sum()).flip(0), (taps, taps - 1)).unfold(0, 2 * taps, 1).flip(0)
     windows = pad(rectified, (taps, taps - 1)).unfold(-1, 2 * taps, taps)

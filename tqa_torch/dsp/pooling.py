@@ -18,10 +18,17 @@ def moving_mean(values: Tensor, size: int, dim: int, *, lead: int | None = None)
 
 
 def _moving_sum(values: Tensor, size: int, dim: int, lead: int) -> Tensor:
-    """Built by doubling: a running total would lose precision along a long signal."""
-    count = values.shape[dim]
-    sums, width, start = _padded(values, lead, size - 1 - lead, dim), 1, 0
-    parts = []
+    """No running total, which would lose precision along a long signal."""
+    summed = _sums_by_doubling if values.is_cpu else _sums_at_once
+    return summed(_padded(values, lead, size - 1 - lead, dim), size, dim)
+
+
+def _sums_at_once(values: Tensor, size: int, dim: int) -> Tensor:
+    return values.unfold(dim, size, 1).sum(-1)
+
+
+def _sums_by_doubling(sums: Tensor, size: int, dim: int) -> Tensor:
+    count, width, start, parts = sums.shape[dim] - size + 1, 1, 0, []
     while width <= size:
         if size & width:
             parts.append(sums.narrow(dim, start, count))

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
 
-import torch
 from torch import Tensor
 
 
@@ -57,7 +56,7 @@ _REASONS = {
 
 def flag(codes: Tensor, found: Tensor, problem: Problem) -> Tensor:
     """Record `problem` where it is `found`, unless the item has one already. All are (batch,)."""
-    return torch.where((codes == 0) & found, int(problem), codes)
+    return codes.masked_fill((codes == 0) & found, int(problem))
 
 
 def describe(codes: Tensor) -> Any:

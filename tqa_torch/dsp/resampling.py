@@ -8,12 +8,14 @@ from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Padded, zero_padding
 from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.parts import in_parts
 
 _KAISER_BETA = 10.0  # about 100 dB of stop-band attenuation
 _HALF_TRANSITION = 3.2  # half the transition band of that window, times its zero crossings
 _MIN_BLOCK = 64
 _MAX_MATRIX_ENTRIES = 4_000_000
 _TABLE_PHASES = 512
+_LONGEST_PIECE = 1 << 23
 
 
 def _windowed_sinc(offsets: Tensor, cutoff: float, zero_crossings: int) -> Tensor:
@@ -36,17 +38,23 @@ def interpolate(
 
     Give positions in float64 for long signals. Nothing above `bandwidth` times the Nyquist frequency passes.
     """
+    whole = positions.floor()
+    return _interpolate(signal, whole.long(), positions - whole, bandwidth, zero_crossings)
+
+
+def _interpolate(
+    signal: Tensor, whole: Tensor, fraction: Tensor, bandwidth: float, zero_crossings: int
+) -> Tensor:
     cutoff = _cutoff(bandwidth, zero_crossings)
     reach = math.ceil(zero_crossings / cutoff)
     taps = torch.arange(-reach, reach + 1, device=signal.device)
     phases = torch.arange(_TABLE_PHASES + 2, device=signal.device, dtype=signal.dtype) / _TABLE_PHASES
     table = _windowed_sinc(taps[:, None] - phases, cutoff, zero_crossings)
 
-    whole = positions.floor()
-    phase = ((positions - whole) * _TABLE_PHASES).to(signal.dtype)
+    phase = (fraction * _TABLE_PHASES).to(signal.dtype)
     phase_index, phase_fraction = phase.long(), phase.frac()
     padded = pad(signal, (2 * reach + 1, 2 * reach + 1))
-    first = whole.long().clamp(-reach - 1, signal.shape[-1] + reach) + reach + 1
+    first = whole.clamp(-reach - 1, signal.shape[-1] + reach) + reach + 1
     first = first.expand(*signal.shape[:-1], -1)
     result = signal.new_zeros(first.shape)
     for tap, row in enumerate(table):  # tap by tap, so that memory does not grow with the filter
@@ -92,14 +100,27 @@ class Resampler(ConstantModule):
         size = signal.shape[-1]
         count = -(-size * self.up // self.down)
         if not self.has_matrix:
-            positions = torch.arange(count, device=signal.device, dtype=torch.float64) * self.down / self.up
-            return interpolate(
-                signal, positions, bandwidth=self.bandwidth, zero_crossings=self.zero_crossings
-            )
+            steps = torch.arange(count, device=signal.device) * self.down
+            fraction = (steps % self.up).to(signal.dtype) / self.up
+            return _interpolate(signal, steps // self.up, fraction, self.bandwidth, self.zero_crossings)
         blocks = max(1, -(-size // self.block_in))
-        padded = pad(signal, (self.reach, blocks * self.block_in - size + self.reach))
-        windows = padded.unfold(-1, self.matrix.shape[0], self.block_in).contiguous()
-        return (windows @ self.matrix.to(signal.dtype)).flatten(-2)[..., :count]
+        rows, matrix = signal.reshape(signal.shape[:-1].numel(), size), self.matrix.to(signal.dtype)
+
+        def resampled(first: int, stop: int) -> Tensor:
+            start, end = first * self.block_in - self.reach, stop * self.block_in + self.reach
+            padded = pad(rows[:, max(start, 0) :], (max(-start, 0), end - size))
+            return in_parts(
+                lambda part: part.contiguous() @ matrix, padded.unfold(-1, len(matrix), self.block_in)
+            )
+
+        # A long signal is not padded as a whole, which would copy it.
+        if torch.compiler.is_compiling() or signal.requires_grad or size <= _LONGEST_PIECE:
+            result = resampled(0, blocks)
+        else:
+            result, step = rows.new_empty(len(rows), blocks, matrix.shape[1]), _LONGEST_PIECE // self.block_in
+            for first in range(0, blocks, step):
+                result[:, first : first + step] = resampled(first, min(first + step, blocks))
+        return result.reshape(*signal.shape[:-1], blocks * matrix.shape[1])[..., :count]
 
     def padded(self, signal: Padded) -> Padded:
         """Resample a batch so that each item comes out as it would alone."""

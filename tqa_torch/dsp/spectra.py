@@ -49,7 +49,8 @@ class _Power(torch.autograd.Function):
 
     @staticmethod
     def forward(spectrum: Tensor) -> Tensor:
-        return torch.addcmul(spectrum.real * spectrum.real, spectrum.imag, spectrum.imag)
+        real, imaginary = torch.view_as_real(spectrum.resolve_conj()).square().unbind(-1)
+        return real + imaginary
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Tensor], output: Tensor) -> None:

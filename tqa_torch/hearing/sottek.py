@@ -14,6 +14,7 @@ from torch.nn.functional import pad
 from tqa_torch.dsp.checks import check_full_scale, check_sample_rate, check_waveform
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule, full_precision
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import smooth_step
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.hearing.bark import threshold_in_quiet_db_spl
@@ -79,7 +80,7 @@ def band_gains(frequencies_hz: Tensor) -> Tensor:
 
 def frame_count(samples: Tensor) -> Tensor:
     """How many frames have their centre inside that many samples at 16 kHz."""
-    return (samples * FRAME_RATE + RATE - 1) // RATE
+    return (samples * FRAME_RATE + (RATE - 1)) // RATE
 
 
 class SottekHearingModel(ConstantModule):
@@ -110,9 +111,16 @@ class SottekHearingModel(ConstantModule):
             samples = self.resampler(signal.to(torch.promote_types(signal.dtype, torch.float32)))
             size = samples.shape[-1]
             padded = pad(samples, (_MARGIN, _MARGIN + max(-size % _HOP, _HOP - size)))
-            spectra = torch.view_as_real(torch.fft.rfft(padded.unfold(-1, _BLOCK, _HOP))).flatten(-2)
-            envelopes = torch.cat([group(spectra) for group in self.groups], dim=-3)
-        return envelopes.flatten(-2)[..., : -(-size * FRAME_RATE // RATE)]
+            windows = padded.reshape(-1, padded.shape[-1]).unfold(-1, _BLOCK, _HOP)
+            envelopes = in_parts(self._envelopes, windows).transpose(1, 2).flatten(-2)
+        return envelopes.reshape(*signal.shape[:-1], *envelopes.shape[1:])[
+            ..., : -(-size * FRAME_RATE // RATE)
+        ]
+
+    def _envelopes(self, windows: Tensor) -> Tensor:
+        """(batch, blocks, samples) -> (batch, blocks, bands, frames)."""
+        spectra = torch.view_as_real(torch.fft.rfft(windows)).flatten(-2)
+        return torch.cat([group(spectra) for group in self.groups], dim=-3).transpose(1, 2)
 
 
 def _filter_bank(full_scale_db_spl: float) -> Tensor:

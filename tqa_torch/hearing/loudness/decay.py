@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from tqa_torch.dsp.dispatch import Loop
 from tqa_torch.hearing.loudness.third_octaves import LEVEL_RATE
 
 _SHORT_S, _LONG_S, _CHARGE_S = 0.005, 0.015, 0.075
@@ -21,9 +22,11 @@ QUICK = math.exp(-_QUICK_RATE / LEVEL_RATE)
 FEEDBACK = (1 - QUICK) * (1 - 1 / (_SHORT_S * _QUICK_RATE))
 SLOW = math.exp(-1 / (_LONG_S * LEVEL_RATE))
 CHARGE = 1 - math.exp(-1 / (_CHARGE_S * LEVEL_RATE))
+_CIRCUIT = (QUICK, FEEDBACK, SLOW, CHARGE)
 
 # The slow store forgets all but 0.02 % within the run-up, so long signals are stepped in parallel pieces.
 _PIECE, _RUN_UP = 640, 1280
+_LANES = 32
 
 Step = Callable[..., tuple[Tensor, Tensor]]
 
@@ -61,9 +64,14 @@ def gradient_in_pieces(gradient: Tensor, core: Tensor, output: Tensor, store: Te
     return _run_in_pieces(step, [part.flip(-1) for part in (gradient, *shares)])[0].flip(-1) * follows
 
 
+def _pieces(steps: int) -> tuple[int, int]:
+    """The steps of a piece, and of its run-up."""
+    return (steps, 0) if steps <= _PIECE + _RUN_UP else (_PIECE, _RUN_UP)
+
+
 def _run_in_pieces(step: Step, inputs: list[Tensor]) -> tuple[Tensor, Tensor]:
     count = inputs[0].shape[-1]
-    piece, run_up = (count, 0) if count <= _PIECE + _RUN_UP else (_PIECE, _RUN_UP)
+    piece, run_up = _pieces(count)
     columns = [
         pad(part, (run_up, -count % piece)).unfold(-1, run_up + piece, piece).unbind(-1) for part in inputs
     ]
@@ -76,28 +84,58 @@ def _run_in_pieces(step: Step, inputs: list[Tensor]) -> tuple[Tensor, Tensor]:
     return first.contiguous(), second.contiguous()
 
 
-# As operators of their own, so that torch.compile does not unroll the steps.
-@torch.library.custom_op("tqa_torch::loudness_decay", mutates_args=())
-def _stores(core: Tensor) -> tuple[Tensor, Tensor]:
-    if core.device.type != "cpu":
-        return stores_in_pieces(core)
+def stores_on_cpu(core: Tensor) -> tuple[Tensor, Tensor]:
     from tqa_torch.hearing.loudness import decay_kernel
 
     output, store = torch.empty_like(core), torch.empty_like(core)
-    decay_kernel.run(core.detach().numpy(), output.numpy(), store.numpy(), QUICK, FEEDBACK, SLOW, CHARGE)
+    decay_kernel.run(core.detach().numpy(), output.numpy(), store.numpy(), *_CIRCUIT)
     return output, store
+
+
+def gradient_on_cpu(gradient: Tensor, core: Tensor, output: Tensor, store: Tensor) -> Tensor:
+    from tqa_torch.hearing.loudness import decay_kernel
+
+    result = gradient.clone(memory_format=torch.contiguous_format)
+    decay_kernel.run_backward(*(part.detach().numpy() for part in (result, core, output, store)), *_CIRCUIT)
+    return result
+
+
+def stores_with_triton(core: Tensor) -> tuple[Tensor, Tensor]:
+    from tqa_torch.hearing.loudness import decay_triton
+
+    output, store = torch.empty_like(core), torch.empty_like(core)
+    _launch(decay_triton.run, core, output, store)
+    return output, store
+
+
+def gradient_with_triton(gradient: Tensor, core: Tensor, output: Tensor, store: Tensor) -> Tensor:
+    from tqa_torch.hearing.loudness import decay_triton
+
+    result = torch.empty_like(core)
+    _launch(decay_triton.run_backward, gradient.contiguous(), core, output, store, result)
+    return result
+
+
+def _launch(kernel: Any, *arrays: Tensor) -> None:
+    rows, steps = arrays[0].shape
+    piece, run_up = _pieces(steps)
+    programs = -(-rows * -(-steps // piece) // _LANES)
+    kernel[programs,](*arrays, rows, steps, piece, run_up, *_CIRCUIT, _LANES, num_warps=1)
+
+
+STORES = Loop("the decay of loudness", stores_on_cpu, stores_with_triton, stores_in_pieces)
+GRADIENT = Loop("the gradient of loudness", gradient_on_cpu, gradient_with_triton, gradient_in_pieces)
+
+
+# As operators of their own, so that torch.compile does not unroll the steps.
+@torch.library.custom_op("tqa_torch::loudness_decay", mutates_args=())
+def _stores(core: Tensor) -> tuple[Tensor, Tensor]:
+    return STORES(core)
 
 
 @torch.library.custom_op("tqa_torch::loudness_decay_gradient", mutates_args=())
 def _gradient(gradient: Tensor, core: Tensor, output: Tensor, store: Tensor) -> Tensor:
-    if core.device.type != "cpu":
-        return gradient_in_pieces(gradient, core, output, store)
-    from tqa_torch.hearing.loudness import decay_kernel
-
-    result = gradient.clone(memory_format=torch.contiguous_format)
-    arrays = (part.detach().numpy() for part in (result, core, output, store))
-    decay_kernel.run_backward(*arrays, QUICK, FEEDBACK, SLOW, CHARGE)
-    return result
+    return GRADIENT(gradient, core, output, store)
 
 
 def _remember(ctx: Any, inputs: tuple[Tensor], output: tuple[Tensor, Tensor]) -> None:

@@ -10,7 +10,8 @@ from tqa_torch.dsp.checks import Lengths, check_full_scale, check_sample_rate, c
 from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule, full_precision
-from tqa_torch.dsp.pooling import quantile, weighted_mean
+from tqa_torch.dsp.parts import in_parts
+from tqa_torch.dsp.pooling import quantile
 from tqa_torch.dsp.recursion import exponential_smoothing
 from tqa_torch.dsp.result import publish
 from tqa_torch.hearing.loudness.core import FIELDS, CoreLoudness
@@ -87,15 +88,22 @@ class Loudness(ConstantModule):
 
     def course(self, signal: Padded) -> tuple[Tensor, Tensor, Tensor]:
         """Of a checked batch: sone and its mask, (batch, frames), and core loudness (batch, 20, frames)."""
-        powers = self.bank(signal) * 10 ** (self.full_scale_db_spl / 10)
-        inside = length_mask(-(-signal.lengths * LEVEL_RATE // self.sample_rate), powers.shape[-1])
+        powers, scale = self.bank(signal), 10 ** (self.full_scale_db_spl / 10)
+        inside = length_mask(-(-signal.lengths * LEVEL_RATE // self.sample_rate), powers.shape[1])
         judged = inside[:, ::_STEPS_PER_FRAME]
         if self.method == "stationary":
-            core = self.core(weighted_mean(powers, inside.unsqueeze(1), -1))
+            mean = powers.masked_fill_(~inside.unsqueeze(-1), 0).sum(1) / inside.sum(
+                -1, keepdim=True
+            ).clamp_min(1)
+            core = self.core(mean.unsqueeze(-1) * scale)
             return self.slopes(core) * judged, judged, core
-        core = nonlinear_decay(self.core(powers))
+        core = in_parts(lambda part: self.core(part.mT.contiguous() * scale).mT, powers)
+        del powers  # of a long signal, these and the decay's two stores are most of the memory
+        core = core.mT.contiguous()
+        core = nonlinear_decay(core)
+        total = in_parts(lambda part: self.slopes(part.mT), core.mT, growth=2)
         decays = self.integrator_decays.to(core.dtype)
-        quick, slow = exponential_smoothing(self.slopes(core).unsqueeze(1), decays).unbind(1)
+        quick, slow = exponential_smoothing(total.unsqueeze(1), decays).unbind(1)
         over_time = torch.lerp(slow, quick, _QUICK_SHARE)[:, ::_STEPS_PER_FRAME]
         return over_time * judged, judged, core[..., ::_STEPS_PER_FRAME] * judged.unsqueeze(1)
 

@@ -6,6 +6,7 @@ from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Padded
 from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import smooth_step
 from tqa_torch.dsp.recursion import exponential_smoothing
 from tqa_torch.dsp.resampling import Resampler
@@ -20,7 +21,7 @@ _ENVELOPE_RATE = 4_000  # wider than the widest band
 # In samples of the envelope. The lowest band rings for a second; an analytic signal looks a little ahead.
 _BLOCK, _HISTORY, _LOOKAHEAD = 16_384, 4_000, 256
 _KEPT = _BLOCK - _HISTORY - _LOOKAHEAD
-_BANDS_AT_ONCE = 4  # bounds the memory
+_RUN_UP = 1_696  # of the history; the slowest smoothers forget all but 0.002 % within it
 _SMOOTHERS = 3
 _FLOOR = 1e-16
 
@@ -36,7 +37,7 @@ def filter_responses(frequencies_hz: Tensor) -> Tensor:
 
 
 class ThirdOctaveBank(ConstantModule):
-    """The power in each band every 0.5 ms. `Padded` (batch, time) -> (batch, bands, steps).
+    """The power in each band every 0.5 ms. `Padded` (batch, time) -> (batch, steps, bands).
 
     No band exists at the full rate. Folding its one-sided spectrum samples its analytic signal at 4 kHz
     with the filter's skirts intact, and half of that signal's power is what the standard's squaring
@@ -68,19 +69,18 @@ class ThirdOctaveBank(ConstantModule):
         count = -(-samples.shape[-1] // step)
         after = (-(-count // _KEPT) * _KEPT + _LOOKAHEAD) * step - samples.shape[-1]
         windows = pad(samples, (_HISTORY * step, after)).unfold(-1, _BLOCK * step, _KEPT * step)
-        spectra = torch.fft.rfft(windows)[:, None, :, :-1].split(_BLOCK, dim=-1)
-        responses = torch.view_as_complex(self.responses.to(samples.dtype)).split(_BANDS_AT_ONCE)
-        decays = self.decays.to(samples.dtype).split(_BANDS_AT_ONCE)
-        groups = [self._powers(spectra, *group, count) for group in zip(responses, decays, strict=True)]
-        return torch.cat(groups, dim=1)
+        return in_parts(self._powers, windows, growth=BANDS // self.folds).flatten(1, 2)[:, : -(-count // 2)]
 
-    def _powers(self, spectra: tuple[Tensor, ...], responses: Tensor, decays: Tensor, count: int) -> Tensor:
-        folded = spectra[0] * responses[:, :1]
+    def _powers(self, windows: Tensor) -> Tensor:
+        """(batch, windows, samples) -> (batch, windows, steps, bands)."""
+        spectra = torch.fft.rfft(windows)[..., None, :-1].split(_BLOCK, dim=-1)
+        responses = torch.view_as_complex(self.responses.to(windows.dtype))
+        folded = spectra[0] * responses[:, 0]
         for fold in range(1, self.folds):
-            folded = torch.addcmul(folded, spectra[fold], responses[:, fold, None])
-        powers = power(torch.fft.ifft(folded)[..., _HISTORY:-_LOOKAHEAD]).flatten(-2)[..., :count] + _FLOOR
+            folded = torch.addcmul(folded, spectra[fold], responses[:, fold])
+        powers = power(torch.fft.ifft(folded)[..., _HISTORY - _RUN_UP : -_LOOKAHEAD]) + _FLOOR
         if not self.smooth:
-            return pad(powers, (0, count % 2)).unflatten(-1, (-1, 2)).mean(-1)
-        for _ in range(_SMOOTHERS):
-            powers = exponential_smoothing(powers, decays)
-        return powers[..., :: _ENVELOPE_RATE // LEVEL_RATE].contiguous()
+            return (powers[..., _RUN_UP::2] + powers[..., _RUN_UP + 1 :: 2]).mT / 2
+        return exponential_smoothing(powers, self.decays.to(powers.dtype), times=_SMOOTHERS)[
+            ..., _RUN_UP::2
+        ].mT
