@@ -16,6 +16,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import tqa_torch as tqa
 from benchmarks.timing import RATE, load_pairs, median_seconds, resident_peak_gb
 from tqa_torch import simulation as sim
+from tqa_torch.alignment import path
 from tqa_torch.dsp.resampling import resample
 from tqa_torch.hearing.loudness import decay
 from tqa_torch.hearing.pursuit.rounds import pursue_in_rounds
@@ -60,7 +61,12 @@ def _cost(name: str, rate: int, batch: int, seconds: int, rounds: int) -> tuple[
     call_of(name, rate, tuple(part[:rate] for part in pair))()
     size = batch * seconds * rate
     call = call_of(
-        name, rate, tuple(part.repeat(-(-size // len(part)))[:size].view(batch, -1) for part in pair)
+        name,
+        rate,
+        tuple(
+            torch.cat([*[part] * (size // len(part)), part[: size % len(part)]]).view(batch, -1)
+            for part in pair
+        ),
     )
     times = []
     for _ in range(rounds):
@@ -97,20 +103,29 @@ class _Counter(TorchDispatchMode):
 
 
 def calls(name: str) -> list[str]:
-    """On the paths that a GPU takes. The items are copies, since the pursuit's rounds depend on the noise."""
-    cells, clean = [], load_pairs()[1][0]
-    for batch in (2, 4):
-        call = call_of(
-            name, RATE, (sim.add_noise(clean, RATE, 25.0).repeat(batch, 1), clean.repeat(batch, 1))
-        )
-        with (
-            patch("tqa_torch.hearing.pursuit.greedy.pursue_greedily", pursue_in_rounds),
-            patch.object(decay, "_stores", decay.stores_in_pieces),
-            _Counter() as counter,
-        ):
+    """On the meta device, which takes the paths of a GPU and counts a Triton kernel as one launch."""
+    cells = []
+    for batch, seconds in ((2, 8), (4, 8), (2, 80)):
+        signal = torch.empty(batch, seconds * RATE, device="meta")
+        call = call_of(name, RATE, (signal, signal))
+        with _Counter() as counter:
             call()
+        if name == "NoiseIntrusiveness":
+            _count_rounds(counter, seconds)
         cells.append(f"{counter.launches}, {counter.waits}")
     return cells
+
+
+def _count_rounds(counter: _Counter, seconds: int) -> None:
+    """The pursuit's rounds need values, and follow the noisiest item. This one has noise at 25 dB SNR."""
+    clean, measure = load_pairs()[1][0].repeat(seconds // 8), tqa.NoiseIntrusiveness(RATE)
+
+    def counted(*arguments: Any) -> Any:
+        with counter:
+            return pursue_in_rounds(*arguments)
+
+    with patch("tqa_torch.hearing.pursuit.greedy.pursue_greedily", counted):
+        measure(sim.add_noise(clean, RATE, 25.0), clean)
 
 
 def compiled(name: str) -> list[str]:
@@ -129,7 +144,14 @@ def kernels() -> None:
         with patch("tqa_torch.hearing.pursuit.greedy.pursue_greedily", pursue_in_rounds):
             pursuit(noise)
 
+    match = torch.randint(4_096, (16, 125, 1_025), dtype=torch.int32)
+    search = (match, match[..., 0] // 10, None, 205, 10_240)
     for name, kernel, tensors in (
+        (
+            "search for the delay",
+            partial(path.search_on_cpu, *search),
+            partial(path.search_in_steps, *search),
+        ),
         ("decay of loudness", partial(decay.nonlinear_decay, core), partial(decay.stores_in_pieces, core)),
         ("pursuit", partial(pursuit, noise), in_rounds),
     ):
@@ -141,7 +163,7 @@ PARTS = {
     "shapes": (["16 pairs, ms", "at 48 kHz", "one pair"], shapes),
     "growth": (["ten times the duration: time, memory", "ten times the batch"], growth),
     "long": (["30 minutes at 48 kHz, s", "GB"], half_an_hour),
-    "calls": (["two pairs: launches, waits", "four pairs"], calls),
+    "calls": (["two pairs: launches, waits", "four pairs", "two pairs of 80 s"], calls),
     "compiled": (["eager, ms", "compiled", "gain"], compiled),
 }
 

@@ -5,6 +5,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.promises.test_device import Recorder
 from tqa_torch.dsp.batch import pad_signals
 from tqa_torch.dsp.resampling import Resampler, interpolate, resample
 
@@ -46,3 +47,11 @@ def test_padded_items_come_out_as_they_do_alone(lengths, target):
 def test_interpolation_is_zero_far_outside_the_signal():
     values = interpolate(torch.ones(1_000), torch.tensor([-500.5, 500.25, 5_000.0]))
     torch.testing.assert_close(values, torch.tensor([0.0, 1.0, 0.0]), atol=1e-4, rtol=0)
+
+
+def test_odd_rates_need_no_float64():
+    resampler = Resampler(44_101, 32_000)
+    with Recorder() as recorder:
+        resampler(torch.ones(500))
+    assert not resampler.has_matrix
+    assert torch.float64 not in recorder.dtypes

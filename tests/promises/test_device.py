@@ -5,19 +5,21 @@ from torch.utils._pytree import tree_leaves
 
 import tqa_torch as tqa
 from tests.promises.subjects import RATE, SUBJECTS, where
+from tqa_torch.hearing.pursuit import greedy, rounds
 
 
 class Recorder(TorchDispatchMode):
-    """Notes each operator call, and the devices and sizes of the new tensors that it gives."""
+    """Notes each operator call, and the devices, dtypes and sizes of the new tensors that it gives."""
 
     def __init__(self):
         super().__init__()
-        self.calls, self.devices, self.elements = 0, set(), 0
+        self.calls, self.devices, self.dtypes, self.elements = 0, set(), set(), 0
 
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         result = function(*args, **(kwargs or {}))
         self.calls += 1
         for tensor in filter(torch.is_tensor, tree_leaves(result)):
+            self.dtypes.add(tensor.dtype)
             self.devices.add(tensor.device.type)
             self.elements += 0 if function.is_view else tensor.numel()
         return result
@@ -47,6 +49,18 @@ def test_work_grows_in_step_with_the_duration(subject):
     short, long = record(subject, 1, 4), record(subject, 1, 24)
     assert long.elements <= 6.5 * short.elements
     assert long.calls <= 6 * short.calls
+
+
+def test_float32_signals_need_no_float64(subject, clean, noisy, monkeypatch):
+    """Apple's MPS has none."""
+    monkeypatch.setattr(greedy, "pursue_greedily", rounds.pursue_in_rounds)
+    module, degraded = subject.build(subject.rate), noisy[:1, :16_000].clone().requires_grad_()
+    with Recorder() as recorder:
+        subject.call(module.analyze, degraded, clean[:1, :16_000]).score.sum().backward()
+    assert not {torch.float64, torch.complex128} & {
+        *recorder.dtypes,
+        *(part.dtype for part in module.buffers()),
+    }
 
 
 @where(lambda subject: not subject.variant)

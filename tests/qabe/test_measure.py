@@ -78,3 +78,12 @@ def test_a_torch_that_could_run_a_checkpoint_opens_only_the_shipped_one(tmp_path
     assert tqa.QABE(16_000).checkpoint_name == "qabe-1"
     with pytest.raises(ValueError, match=r"Upgrade to torch 2\.10"):
         tqa.QABE(16_000, checkpoint=tmp_path / "mine.pt")
+
+
+def test_the_devices_copy_of_the_kernels_gives_what_the_fit_does():
+    predictor = tqa.QABE(16_000).predictor
+    fit = predictor.kernels
+    features = (fit.centres[::7] + 0.1) * fit.scale + fit.mean
+    torch.testing.assert_close(
+        predictor._log_factor(features.float()), fit(features).float(), atol=1e-4, rtol=0
+    )

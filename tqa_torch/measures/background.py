@@ -9,10 +9,11 @@ from tqa_torch.alignment import FRAME_HOP_S as ALIGNMENT_HOP_S
 from tqa_torch.alignment import MAX_DELAY_S
 from tqa_torch.dsp.batch import Padded, length_mask, remove_offset, span_mask, zero_padding
 from tqa_torch.dsp.filler import recorded_span, sounding_span
-from tqa_torch.dsp.filters import fft_convolve, tabulated_gain_db, zero_phase_taps
+from tqa_torch.dsp.filters import filter_in_blocks, tabulated_gain_db, zero_phase_taps
 from tqa_torch.dsp.framing import frames, overlap_add
 from tqa_torch.dsp.level import QUIETEST_SPEECH_DBOV, decibels, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pauses import (
     FRAME_HOP_S,
     band_floors,
@@ -50,7 +51,6 @@ class Background(NamedTuple):
 
 class _Framed(NamedTuple):
     signal: Padded
-    spectra: Tensor
     powers: Tensor
     valid: Tensor
     recorded: Tensor  # the valid frames, less the zeros that fill the signal up
@@ -92,28 +92,38 @@ class BackgroundFinder(ConstantModule):
             problem_code = flag(problem_code, level_dbov <= QUIETEST_SPEECH_DBOV, Problem.REFERENCE_SILENT)
             problem_code = flag(problem_code, pause.sum(-1) < _FEWEST_FRAMES, Problem.TOO_LITTLE_PAUSE)
         noise = torch.maximum(heard.powers - speech, torch.minimum(heard.powers, _NOISE_OVER_FLOOR * floors))
-        gains = ((noise + 1e-20) / (heard.powers + 1e-16)).sqrt().mT @ self.to_bands.T.to(noise.dtype)
-        return Background(
-            heard.spectra * gains, pause, click_shares(heard.powers), heard.signal, problem_code
-        )
+        gains = ((noise + 1e-20) / (heard.powers + 1e-16)).sqrt().mT
+        to_bins, framed = self.to_bands.T.to(noise.dtype), frames(heard.signal.samples, 2 * HOP, HOP)
+        spectra = in_parts(lambda part, gain: self._spectra(part) * (gain @ to_bins), framed, gains)
+        return Background(spectra, pause, click_shares(heard.powers), heard.signal, problem_code)
 
     def waveform(self, spectra: Tensor, weights: Tensor) -> Tensor:
         """Frames (batch, frames, bins), each with its weight, cross-faded into one signal."""
-        return overlap_add(torch.fft.irfft(spectra) * (self.window * HOP) * weights.unsqueeze(-1))
+        window = self.window * HOP
+        return overlap_add(
+            in_parts(
+                lambda part, weight: torch.fft.irfft(part) * window * weight,
+                spectra,
+                weights.unsqueeze(-1),
+                growth=2,
+            )
+        )
+
+    def _spectra(self, framed: Tensor) -> Tensor:
+        return torch.fft.rfft(framed * (self.window / HOP))
 
     def _frame(self, signal: Padded) -> _Framed:
         sounding = sounding_span(signal.samples)
         span = recorded_span(signal, self.sample_rate, sounding)
         samples, lengths = self.resampler.padded(remove_offset(signal, sounding))
-        filtered = fft_convolve(samples, self.taps).narrow(-1, len(self.taps) // 2, samples.shape[-1])
-        limited = zero_padding(filtered, lengths)
-        spectra = torch.fft.rfft(frames(limited.samples, 2 * HOP, HOP) * (self.window / HOP))
-        centres = torch.arange(spectra.shape[1], device=samples.device)
+        limited = zero_padding(filter_in_blocks(samples, self.taps), lengths)
+        to_bands, framed = self.to_bands.to(samples.dtype), frames(limited.samples, 2 * HOP, HOP)
+        powers = in_parts(lambda part: power(self._spectra(part)) @ to_bands, framed).mT
+        centres = torch.arange(powers.shape[-1], device=samples.device)
         whole = length_mask(lengths // HOP, len(centres)) & (centres > 0)
         starts, stops = (-(-end * RATE // self.sample_rate) for end in span)
         recorded = span_mask(-(-starts // HOP) + 1, stops // HOP, len(centres))
-        powers = (power(spectra) @ self.to_bands.to(samples.dtype)).mT
-        return _Framed(limited, spectra, powers, whole, recorded)
+        return _Framed(limited, powers, whole, recorded)
 
 
 def _as_power(level_dbov: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ from tqa_torch.dsp.jit import kernel
 BLOCK = 32
 OCTAVES = 24
 _GROUP = 64
-_NEGLIGIBLE = 0.004  # of the threshold; smaller changes of a correlation are left out
+_NEGLIGIBLE = 0.032  # of the threshold; smaller changes of a correlation are left out
 _ATTEMPTS_PER_SPIKE = 4
 
 
@@ -115,13 +115,11 @@ def _remove_overlaps(
             max((origin + from_lag) // BLOCK, 0),
             min((origin + to_lag - 1) // BLOCK + 1, len(peaks)),
         )
-        for part in range(2):
-            at, lag = np.uint64(start * BLOCK), np.uint64(start * BLOCK - origin)
-            for step in range(np.uint64(max(stop - start, 0) * BLOCK)):
-                correlation[other, part, at + step] -= (
-                    first * table[channel, other, 2 * part, lag + step]
-                    + second * table[channel, other, 2 * part + 1, lag + step]
-                )
+        at, lag = np.uint64(start * BLOCK), np.uint64(start * BLOCK - origin)
+        overlap, own = table[channel, other], correlation[other]
+        for step in range(np.uint64(max(stop - start, 0) * BLOCK)):
+            own[0, at + step] -= first * overlap[0, lag + step] + second * overlap[1, lag + step]
+            own[1, at + step] -= first * overlap[2, lag + step] + second * overlap[3, lag + step]
         for block in range(start, stop):
             peaks[block, other] = _block_peak(correlation, other, block)
         lowest, highest = min(lowest, start), max(highest, stop)

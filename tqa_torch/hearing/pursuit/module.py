@@ -13,11 +13,12 @@ from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.dsp.result import publish
 from tqa_torch.hearing.pursuit.bank import AtomBank
-from tqa_torch.hearing.pursuit.dictionaries import CHANNELS, RATE, spiking_threshold_db_spl
+from tqa_torch.hearing.pursuit.dictionaries import RATE, spiking_threshold_db_spl
 from tqa_torch.hearing.pursuit.rounds import pursue_in_rounds
 from tqa_torch.hearing.pursuit.spikes import Found, SpikeCode, Spikes
 
 _CHUNK = 1 << 19  # 33 s; the correlations take 256 bytes a sample
+_EXACT_IN_FLOAT32 = 1 << 22  # samples, 262 s
 
 
 class GammatonePursuit(ConstantModule):
@@ -97,17 +98,16 @@ class GammatonePursuit(ConstantModule):
             direction = (self.bank.to_pair[channel] * direction).sum(-1)
             coordinates = direction * (gain / direction.norm(dim=-1)).unsqueeze(-1)
             position, spectra = (time_s * RATE).round().long(), self.bank.spectra(gain.dtype)
-            rows = torch.arange(batch, device=gain.device).unsqueeze(-1)
+            item = torch.arange(batch, device=gain.device).repeat_interleave(gain.shape[-1])
             total = gain.new_zeros(batch, size + self.bank.taps - 1)
             for start in range(0, size, _CHUNK):
                 count = min(_CHUNK, size - start)
                 here = ((position >= start) & (position < start + count)).unsqueeze(-1)
-                train = gain.new_zeros(batch, CHANNELS, count, 2).index_put(
-                    (rows, channel, (position - start).clamp(0, count - 1)),
-                    coordinates * here,
-                    accumulate=True,
+                within = (position - start).clamp(0, count - 1)
+                atoms = Found(item, channel.flatten(), within.flatten(), (coordinates * here).flatten(0, 1))
+                total[:, start : start + count + self.bank.taps - 1] += self.bank.superpose(
+                    atoms, spectra, batch, count
                 )
-                total[:, start : start + count + self.bank.taps - 1] += self.bank.superpose(train.mT, spectra)
         return total[:, self.bank.lead :][:, :size].reshape(*spikes.count.shape, size)
 
     def pursue(self, signal: Padded) -> tuple[Found, Tensor, Tensor]:
@@ -143,7 +143,7 @@ class GammatonePursuit(ConstantModule):
         return Spikes(
             channel=in_rows(found.channel),
             frequency_hz=in_rows(self.bank.frequencies_hz[found.channel]),
-            time_s=in_rows(found.position.double() / RATE),
+            time_s=in_rows(found.position.to(_time_dtype(found)) / RATE),
             gain=in_rows(found.coordinates.norm(dim=-1)),
             phase=in_rows(torch.atan2(sine, cosine)),
             count=count.reshape(batch_shape),
@@ -154,3 +154,9 @@ class GammatonePursuit(ConstantModule):
             f"sample_rate={self.sample_rate}, dictionary={self.dictionary!r}, "
             f"full_scale_db_spl={self.full_scale_db_spl}, threshold_db_spl={self.threshold_db_spl}"
         )
+
+
+def _time_dtype(found: Found) -> torch.dtype:
+    """Float64 only where float32 would miss the sample, since some devices lack it."""
+    is_long = found.position.device.type != "mps" and bool((found.position > _EXACT_IN_FLOAT32).any())
+    return torch.float64 if is_long else found.coordinates.dtype

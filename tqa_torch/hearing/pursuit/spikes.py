@@ -31,7 +31,7 @@ class Spikes:
     Attributes:
         channel: 0 to 31, from the lowest frequency up.
         frequency_hz: the channel's centre frequency.
-        time_s: where the envelope peaks, in float64.
+        time_s: where the envelope peaks; in float64 past 262 s, so that it holds the sample.
         gain: the square root of the spike's energy, on the scale of samples at 16 kHz.
         phase: of the carrier at `time_s`, in radians; 0 is a cosine.
     """

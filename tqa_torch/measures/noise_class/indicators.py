@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tqa_torch.dsp.level import decibels
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pauses import FRAME_HOP_S
 from tqa_torch.dsp.pooling import weighted_mean
 from tqa_torch.dsp.spectra import power
@@ -30,16 +31,20 @@ def class_indicators(samples: Tensor, pause: Tensor) -> tuple[Tensor, Tensor]:
 
 def power_variation_db(framed: Tensor, weights: Tensor) -> Tensor:
     """The standard deviation of the levels of frames of 512 samples (eq. 1)."""
-    levels_db = decibels(framed.square().mean(-1))
+    levels_db = decibels(in_parts(lambda part: part.square().mean(-1), framed))
     deviations = levels_db - weighted_mean(levels_db, weights, -1)
     return (_mean(deviations.square(), weights, _WHITE_VARIATION_DB**2) + 1e-8).sqrt()
 
 
 def spectral_flux(framed: Tensor, weights: Tensor) -> Tensor:
     """The mean change between the magnitude spectra of the two halves of each frame (eq. 2)."""
+    return _mean(in_parts(_change, framed), weights, _WHITE_FLUX)
+
+
+def _change(framed: Tensor) -> Tensor:
     powers = power(torch.fft.rfft(framed.unflatten(-1, (2, _HOP)))) + 1e-14
     before, after = (powers / powers.sum(-1, keepdim=True)).sqrt().unbind(-2)
-    return _mean(1 - (before * after).sum(-1), weights, _WHITE_FLUX)
+    return 1 - (before * after).sum(-1)
 
 
 def _mean(values: Tensor, weights: Tensor, prior: float) -> Tensor:

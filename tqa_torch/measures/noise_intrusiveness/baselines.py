@@ -2,9 +2,10 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Padded
-from tqa_torch.dsp.filters import fft_convolve, tabulated_gain_db, zero_phase_taps
+from tqa_torch.dsp.filters import filter_in_blocks, tabulated_gain_db, zero_phase_taps
 from tqa_torch.dsp.level import decibels
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pooling import quantile, weighted_mean
@@ -27,7 +28,7 @@ class Baselines(ConstantModule):
         self.register_constant("weighting", zero_phase_taps(lambda hz: tabulated_gain_db(gains_db, hz), RATE))
 
     def forward(self, noise: Padded) -> dict[str, Tensor]:
-        weighted = fft_convolve(noise.samples, self.weighting)
+        weighted = filter_in_blocks(pad(noise.samples, (len(self.weighting) // 2,) * 2), self.weighting)
         energies = torch.stack([noise.samples.square().sum(-1), weighted.square().sum(-1)])
         level, weighted_level = (
             decibels(energies / noise.lengths.clamp_min(1)) + self.loudness.full_scale_db_spl

@@ -19,7 +19,7 @@ from tqa_torch.dsp.result import Result, publish
 from tqa_torch.hearing.pursuit import GammatonePursuit, Spikes
 from tqa_torch.hearing.pursuit.dictionaries import BAND_HZ
 from tqa_torch.hearing.pursuit.spikes import Found
-from tqa_torch.measures.background import HOP, RATE, Background, BackgroundFinder
+from tqa_torch.measures.background import HOP, RATE, BackgroundFinder
 from tqa_torch.measures.noise_intrusiveness.baselines import Baselines
 from tqa_torch.measures.noise_intrusiveness.channels import ChannelPowers
 from tqa_torch.measures.noise_intrusiveness.details import NoiseIntrusivenessDetails
@@ -33,7 +33,8 @@ DEFAULT_CHECKPOINT = "noise-intrusiveness-1"
 class _Heard(NamedTuple):
     """All that is known before the pursuit."""
 
-    noise: Background  # in the order of `pauses`
+    spectra: Tensor  # of the noise, in the order of `pauses`
+    problem_code: Tensor
     pauses: JoinedPauses
     expected_rate: Tensor
     excitation: Tensor
@@ -100,9 +101,11 @@ class NoiseIntrusiveness(ConstantModule):
     ) -> Tensor:
         heard = self._hear(degraded, reference, lengths, reference_lengths)
         with full_precision(degraded.device):
-            rate = self._pooled_rate(heard, self._pursue(self._joined_noise(heard)))
+            # The spectra of a long signal would crowd the pursuit.
+            noise, heard = self._joined_noise(heard), heard._replace(spectra=heard.spectra.new_empty(0))
+            rate = self._pooled_rate(heard, self._pursue(noise))
             score = to_score(impairment(rate, heard.excitation, self.constants), self.constants)
-        return publish(score, heard.noise.problem_code, heard.batch_shape)
+        return publish(score, heard.problem_code, heard.batch_shape)
 
     def smooth_impairment(
         self,
@@ -115,7 +118,7 @@ class NoiseIntrusiveness(ConstantModule):
         heard = self._hear(degraded, reference, lengths, reference_lengths)
         total, codes = (
             impairment(heard.expected_rate, heard.excitation, self.constants),
-            heard.noise.problem_code,
+            heard.problem_code,
         )
         return Result(
             score=publish(total, codes, heard.batch_shape), problem_code=codes.reshape(heard.batch_shape)
@@ -135,7 +138,7 @@ class NoiseIntrusiveness(ConstantModule):
         `alignment`, from `Aligner.find` on the same arguments, spares the search for the delay.
         """
         heard = self._hear(degraded, reference, lengths, reference_lengths, alignment)
-        pauses, codes, batch_shape = heard.pauses, heard.noise.problem_code, heard.batch_shape
+        pauses, codes, batch_shape = heard.pauses, heard.problem_code, heard.batch_shape
         with full_precision(degraded.device):
             noise = self._joined_noise(heard)
             found = self._pursue(noise)
@@ -190,13 +193,18 @@ class NoiseIntrusiveness(ConstantModule):
             powers = self.channels(spectra, pauses.weights) * 10 ** (self.full_scale_db_spl / 10)
             expected_rate = pauses.pooled(self.channels.expected_spike_rate(powers))
             excitation = pauses.pooled(self.channels.excitation(powers))
-        noise = noise._replace(spectra=spectra, pause=pauses.weights)
         return _Heard(
-            noise, pauses, expected_rate, excitation, reference_found(found, noise.problem_code), batch_shape
+            spectra,
+            noise.problem_code,
+            pauses,
+            expected_rate,
+            excitation,
+            reference_found(found, noise.problem_code),
+            batch_shape,
         )
 
     def _joined_noise(self, heard: _Heard) -> Padded:
-        faded = self.background.waveform(heard.noise.spectra, heard.pauses.weights > 0)
+        faded = self.background.waveform(heard.spectra, heard.pauses.weights > 0)
         return Padded(faded, heard.pauses.frames * HOP)
 
     # The number of spikes depends on the values, so there is no graph to compile and none on the meta device.

@@ -8,9 +8,10 @@ from torch.nn.functional import pad
 
 from tqa_torch.dsp.framing import blocks
 from tqa_torch.dsp.level import decibels
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.spectra import power
 from tqa_torch.measures.qabe.preprocessing import FRAME, Prepared
-from tqa_torch.measures.qabe.statistics import correlation, mean_and_variance, share
+from tqa_torch.measures.qabe.statistics import correlation, mean_and_variance, share, weights_of
 
 # The paper calls the frames in which the reference is stronger "added". Here they are "weaker".
 FEATURE_NAMES = (
@@ -58,39 +59,47 @@ class Heard(NamedTuple):
     speech: Tensor
 
 
-class Feature(NamedTuple):
-    """A value (batch,), and the part of the frames that it rests on if that can be small."""
+class Features(NamedTuple):
+    """Values (batch, n), and the part of the frames that each rests on if that can be small."""
 
-    value: Tensor
-    support: Tensor | None = None
+    values: Tensor
+    supports: Tensor | None = None
 
 
 def all_features(pair: Prepared, heard: Heard, band_shares: Tensor) -> tuple[Tensor, Tensor]:
     """The values and their supports, 2 x (batch, 26). `band_shares` (21, 1) is P(b) of eq. 9."""
+    in_speech = weights_of(heard.speech, heard.reference.dtype).unsqueeze(1)
     features = [
         *_energy_ratios(pair),
-        *_over_frames(_log_spectral_distance_db(pair), pair.speech),
-        *_absolute_distortion(heard, band_shares),
-        *_relative_distortion(heard, band_shares),
+        _over_frames(_log_spectral_distance_db(pair), pair.speech.unsqueeze(1)),
+        _absolute_distortion(heard, band_shares),
+        _relative_distortion(heard, band_shares, in_speech),
         *_spectral_balance(heard, band_shares),
-        *_correlations(heard),
+        _correlations(heard, in_speech),
     ]
-    values = torch.stack([value.to(pair.degraded.dtype) for value, _ in features], dim=-1)
-    supports = [torch.ones_like(value) if support is None else support for value, support in features]
-    return values, torch.stack([support.to(values.dtype) for support in supports], dim=-1)
+    values = torch.cat([group.values for group in features], dim=-1).to(pair.degraded.dtype)
+    whole = values.new_ones(())
+    supports = [whole.expand_as(found) if support is None else support for found, support in features]
+    return values, torch.cat(supports, dim=-1)
 
 
-def _energy_ratios(pair: Prepared) -> list[Feature]:
+def _energy_ratios(pair: Prepared) -> list[Features]:
     """Eq. 2 to 6. A frame that is silent in both signals has the highest SSDR."""
-    reference, degraded, error = (
-        blocks(signal, FRAME).square().sum(-1)
-        for signal in (pair.reference, pair.degraded, pair.degraded - pair.reference)
-    )
-    ssdr_db = (decibels(reference, _SILENT_FRAME_DB) - decibels(error, _SILENT_FRAME_DB - 30)).clamp(-10, 30)
+
+    def energies(reference: Tensor, degraded: Tensor) -> Tensor:
+        return torch.stack(
+            [part.square().sum(-1) for part in (reference, degraded, degraded - reference)], -1
+        )
+
+    found = in_parts(energies, blocks(pair.reference, FRAME), blocks(pair.degraded, FRAME))
+    reference_db, degraded_db = decibels(found.sum(1), _SILENT_FRAME_DB)[:, :2].split(1, -1)
+    ssdr_db = decibels(found[..., 0], _SILENT_FRAME_DB) - decibels(found[..., 2], _SILENT_FRAME_DB - 30)
+    statistics = _over_frames(ssdr_db.clamp(-10, 30), torch.stack([pair.speech, pair.pause], 1)).values
+    in_pauses = share(pair.pause, pair.speech | pair.pause).unsqueeze(-1).expand(-1, 2)
     return [
-        Feature(decibels(reference.sum(-1), _SILENT_FRAME_DB) - decibels(degraded.sum(-1), _SILENT_FRAME_DB)),
-        *_over_frames(ssdr_db, pair.speech),
-        *_over_frames(ssdr_db, pair.pause, among=pair.speech | pair.pause),
+        Features(reference_db - degraded_db),
+        Features(statistics[:, :2]),
+        Features(statistics[:, 2:], in_pauses),
     ]
 
 
@@ -98,35 +107,40 @@ def _log_spectral_distance_db(pair: Prepared) -> Tensor:
     """From 50 Hz to 7 kHz, for eq. 7 and 8. -> (batch, frames)."""
     window = torch.hamming_window(2 * FRAME, False, dtype=pair.degraded.dtype, device=pair.degraded.device)
 
-    def spectra(signal: Tensor) -> Tensor:
-        framed = pad(signal, (FRAME // 2, 2 * FRAME)).unfold(-1, 2 * FRAME, FRAME)
-        framed = framed[:, : pair.speech.shape[-1]]
-        return power(torch.fft.rfft(framed * window, _LSD_SIZE)[..., _LSD_BINS]) + _LSD_FLOOR
+    def framed(signal: Tensor) -> Tensor:
+        return pad(signal, (FRAME // 2, 2 * FRAME)).unfold(-1, 2 * FRAME, FRAME)[:, : pair.speech.shape[-1]]
 
-    mean_square = torch.log10(spectra(pair.reference) / spectra(pair.degraded)).square().mean(-1)
-    return 10 * (mean_square + 1e-14).sqrt()
+    def mean_square(*both: Tensor) -> Tensor:
+        reference, degraded = (
+            power(torch.fft.rfft(part * window, _LSD_SIZE)[..., _LSD_BINS]) + _LSD_FLOOR for part in both
+        )
+        return torch.log10(reference / degraded).square().mean(-1)
+
+    return (
+        10 * (in_parts(mean_square, framed(pair.reference), framed(pair.degraded), growth=2) + 1e-14).sqrt()
+    )
 
 
-def _absolute_distortion(heard: Heard, band_shares: Tensor) -> list[Feature]:
-    """Eq. 10 to 19."""
+def _absolute_distortion(heard: Heard, band_shares: Tensor) -> Features:
+    """Eq. 10 to 19: over all speech, then where the degraded signal is weaker and stronger, twice."""
     difference_db = 20 * torch.log10(heard.reference / heard.degraded)
-    distortion = band_shares * difference_db.abs()
-    features = _over_frames_and_bands(distortion, heard.speech)
-    for bands in (slice(None), _UPPER_BANDS):
-        weaker = difference_db[:, bands].mean(1) > _TIE_DB
-        for members in (weaker, ~weaker):
-            features += _over_frames_and_bands(distortion, members & heard.speech, among=heard.speech)
-    return features
+    weaker = torch.stack([difference_db.mean(1), difference_db[:, _UPPER_BANDS].mean(1)], 1) > _TIE_DB
+    speech = heard.speech.unsqueeze(1)
+    sets = torch.stack([weaker, ~weaker], 2).flatten(1, 2) & speech
+    weights = weights_of(torch.cat([speech, sets], 1), difference_db.dtype).unsqueeze(2)
+    values = _over_frames_and_bands((band_shares * difference_db.abs()).unsqueeze(1), weights)
+    return Features(values, _for_both_statistics(pad(share(sets, speech), (1, 0), value=1.0)))
 
 
-def _relative_distortion(heard: Heard, band_shares: Tensor) -> list[Feature]:
+def _relative_distortion(heard: Heard, band_shares: Tensor, in_speech: Tensor) -> Features:
     """Eq. 20 and 21."""
     error = 1 - heard.degraded[:, _UPPER_BANDS] / heard.reference[:, _UPPER_BANDS]
     ratio_db = -10 * torch.log10(error.square().clamp_min(10**-4.5))
-    return _over_frames_and_bands(band_shares[_UPPER_BANDS] * ratio_db.abs(), heard.speech)
+    distortion = band_shares[_UPPER_BANDS] * ratio_db.abs()
+    return Features(_over_frames_and_bands(distortion.unsqueeze(1), in_speech.unsqueeze(1)))
 
 
-def _spectral_balance(heard: Heard, band_shares: Tensor) -> list[Feature]:
+def _spectral_balance(heard: Heard, band_shares: Tensor) -> list[Features]:
     """Eq. 22 to 26. The divisors of the means and of P(b) cancel in the ratio."""
 
     def balance(envelopes: Tensor) -> Tensor:
@@ -134,36 +148,44 @@ def _spectral_balance(heard: Heard, band_shares: Tensor) -> list[Feature]:
         return weighted[:, _UPPER_BANDS].sum(1) / weighted[:, _LOWER_BANDS].sum(1)
 
     ratio_db = 10 * torch.log10(balance(heard.reference) / balance(heard.degraded))
-    duller, brighter = heard.valid & (ratio_db > _TIE_DB), heard.valid & (ratio_db <= _TIE_DB)
+    valid = heard.valid.unsqueeze(1)
+    sets = torch.stack([ratio_db > _TIE_DB, ratio_db <= _TIE_DB], 1) & valid
     return [
-        *_over_frames(ratio_db, duller, among=heard.valid),
-        *_over_frames(ratio_db, brighter, among=heard.valid),
-        Feature(share(duller, brighter)),
+        Features(_over_frames(ratio_db, sets).values, _for_both_statistics(share(sets, valid))),
+        Features(share(*sets.split(1, 1))),
     ]
 
 
-def _correlations(heard: Heard) -> list[Feature]:
+def _correlations(heard: Heard, in_speech: Tensor) -> Features:
     """Eq. 27 and 28."""
-    by_band = correlation(heard.reference, heard.degraded, heard.speech.unsqueeze(1))
-    everywhere = heard.valid.unsqueeze(1).expand_as(heard.reference).flatten(1)
-    overall = correlation(heard.reference.flatten(1), heard.degraded.flatten(1), everywhere)
-
-    def ratio_db(rho: Tensor) -> Tensor:
-        return decibels(rho.square()) - decibels((1 - rho).square())
-
-    return [
-        Feature(((ratio_db(by_band).clamp(-15, 15) + 15) / 30).mean(-1)),
-        Feature(ratio_db(overall).clamp(-10, 55)),
-    ]
+    by_band = correlation(heard.reference, heard.degraded, in_speech, (2,))
+    everywhere = weights_of(heard.valid, by_band.dtype).unsqueeze(1) / by_band.shape[1]
+    rho = torch.cat(
+        [by_band, correlation(heard.reference, heard.degraded, everywhere, (1, 2)).unsqueeze(1)], 1
+    )
+    ratio_db = decibels(rho.square()) - decibels((1 - rho).square())
+    of_bands = (ratio_db[:, :-1].clamp(-15, 15).mean(-1) + 15) / 30
+    return Features(torch.stack([of_bands, ratio_db[:, -1].clamp(-10, 55)], -1))
 
 
-def _over_frames(values: Tensor, members: Tensor, among: Tensor | None = None) -> list[Feature]:
-    support = None if among is None else share(members, among)
-    return [Feature(statistic, support) for statistic in mean_and_variance(values, members)]
+def _over_frames(values: Tensor, sets: Tensor) -> Features:
+    """The mean and the variance of (batch, frames) in each of the sets (batch, sets, frames)."""
+    statistics = mean_and_variance(values.unsqueeze(1), weights_of(sets, values.dtype))
+    return Features(torch.stack(statistics, -1).flatten(1))
 
 
-def _over_frames_and_bands(values: Tensor, members: Tensor, among: Tensor | None = None) -> list[Feature]:
-    """Section II nests them: the mean of the bands' means, and the variance of the bands' variances."""
-    support = None if among is None else share(members, among)
-    means, variances = mean_and_variance(values, members.unsqueeze(1))
-    return [Feature(means.mean(-1), support), Feature(variances.var(-1, correction=0), support)]
+def _over_frames_and_bands(values: Tensor, weights: Tensor) -> Tensor:
+    """Section II nests them: the mean of the bands' means, and the variance of the bands' variances.
+
+    (batch, 1, bands, frames), (batch, sets, 1, frames) -> (batch, 2 * sets).
+    """
+
+    def nested(part: Tensor, of_sets: Tensor) -> Tensor:
+        means, variances = mean_and_variance(part, of_sets)
+        return torch.stack([means.mean(-1), variances.var(-1, correction=0)], -1)
+
+    return in_parts(nested, values.expand(-1, weights.shape[1], -1, -1), weights).flatten(1)
+
+
+def _for_both_statistics(supports: Tensor) -> Tensor:
+    return torch.stack([supports, supports], -1).flatten(1)

@@ -12,8 +12,7 @@ from tqa_torch.dsp.framing import blocks
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV
 from tqa_torch.dsp.pooling import moving_max, moving_mean, shifted, smooth_step, weighted_mean
 from tqa_torch.measures.qabe.features import Heard
-from tqa_torch.measures.qabe.preprocessing import FRAME, Prepared
-from tqa_torch.measures.qabe.statistics import mean
+from tqa_torch.measures.qabe.preprocessing import Prepared, frame_powers
 
 INDICATOR_NAMES = (
     "lisping",
@@ -57,16 +56,16 @@ class _Loudness(NamedTuple):
 def all_indicators(heard: Heard, pair: Prepared) -> Tensor:
     """-> (batch, indicators), in the order of `INDICATOR_NAMES`."""
     valid = heard.valid.unsqueeze(1).to(heard.reference.dtype)
-    fine = [_loudness(envelopes) * valid for envelopes in (heard.degraded, heard.reference)]
-    loud = _at_like_level(_in_steps(*fine, valid=valid))
+    fine = _loudness(torch.stack([heard.degraded, heard.reference])) * valid
+    loud = _at_like_level(_in_steps(fine, valid))
     gain = _band_gains(loud)
     found = {
         **_upper_band_errors(loud),
-        **_roughness(*fine, valid=valid),
+        **_roughness(fine, valid),
         **_coloration(loud, gain),
         **_lower_band_errors(loud, gain),
         **_noise(loud, gain),
-        "clicks": _clicks(*fine, valid=valid),
+        "clicks": _clicks(fine, valid),
         "fading": (pair.attenuation_db - _FREE_ATTENUATION_DB).relu(),
         "speech_absence": _speech_absence(loud, gain),
         "intrusion": _intrusion_db(pair),
@@ -79,11 +78,9 @@ def _loudness(envelopes: Tensor) -> Tensor:
     return ((envelopes.square() + (_ROOM_POWER - 1)).sqrt().sqrt() - _ROOM_POWER**0.25).clamp_min(0)
 
 
-def _in_steps(degraded: Tensor, reference: Tensor, *, valid: Tensor) -> _Loudness:
-    degraded, reference, valid = (
-        blocks(part, _STEP_FRAMES).mean(-1) for part in (degraded, reference, valid)
-    )
-    degraded, reference = (moving_mean(part, 2, -1) * valid for part in (degraded, reference))
+def _in_steps(both: Tensor, valid: Tensor) -> _Loudness:
+    both, valid = (blocks(part, _STEP_FRAMES).mean(-1) for part in (both, valid))
+    degraded, reference = moving_mean(both, 2, -1) * valid
     total = reference.mean(1, keepdim=True)
     typical = weighted_mean(total, total, -1) + 1e-3
     return _Loudness(degraded, reference, valid, smooth_step(total / typical, 0.1, 0.4) * valid)
@@ -92,9 +89,8 @@ def _in_steps(degraded: Tensor, reference: Tensor, *, valid: Tensor) -> _Loudnes
 def _band_gains(loud: _Loudness) -> Tensor:
     """The loudness that each band keeps while the reference fills it. -> (batch, 21, 1)."""
     weights = loud.reference * loud.speech
-    degraded, reference = (
-        weighted_mean(part, weights, -1) + 0.01 for part in (loud.degraded, loud.reference)
-    )
+    floor = 0.01 * (weights.sum(-1, keepdim=True) + 1e-6)
+    degraded, reference = ((part * weights).sum(-1, keepdim=True) + floor for part in loud[:2])
     return degraded / reference
 
 
@@ -106,25 +102,22 @@ def _power_mean(values: Tensor, weights: Tensor, order: int, floor: float) -> Te
 def _upper_band_errors(loud: _Loudness) -> dict[str, Tensor]:
     """The loudness that is missing or added above 3.7 kHz, as a part of what the reference has there."""
     excess = moving_mean((loud.degraded - loud.reference)[:, _UPPER], 3, -1)
-    own, overall = (
-        weighted_mean(part.mean(1, keepdim=True), loud.speech, -1)
-        for part in (loud.reference[:, _UPPER], loud.reference)
-    )
-    missing, added = ((sign * excess).relu().mean(1, keepdim=True) for sign in (-1, 1))
+    usual = weighted_mean(loud.reference, loud.speech, -1)
+    own, overall = usual[:, _UPPER].mean(1, keepdim=True) + 1e-3, usual.mean(1, keepdim=True)
+    missing, added = (part.relu().mean(1, keepdim=True) for part in (-excess, excess))
     return {
-        "lisping": weighted_mean(missing, loud.speech, -1) / (own + 0.05 * overall + 1e-3),
-        "hissing": _power_mean(added / (own + 0.5 * overall + 1e-3), loud.speech, 2, 1e-3),
+        "lisping": weighted_mean(missing, loud.speech, -1) / own.add(overall, alpha=0.05),
+        "hissing": _power_mean(added / own.add(overall, alpha=0.5), loud.speech, 2, 1e-3),
     }
 
 
-def _roughness(degraded: Tensor, reference: Tensor, *, valid: Tensor) -> dict[str, Tensor]:
+def _roughness(both: Tensor, valid: Tensor) -> dict[str, Tensor]:
     """How the envelopes differ within 30 ms, where both are heard: a codec, or a false excitation."""
-    slow_degraded, slow_reference = (moving_mean(part, 9, -1) for part in (degraded, reference))
-    apart = (
-        (degraded + _FAINT) / (slow_degraded + _FAINT) - (reference + _FAINT) / (slow_reference + _FAINT)
-    ).abs()
-    expected = slow_reference * valid
-    heard = expected * slow_degraded / (slow_degraded + _FAINT)
+    slow = moving_mean(both, 9, -1)
+    raised = slow + _FAINT
+    apart = torch.sub(*((both + _FAINT) / raised)).abs()
+    expected = slow[1] * valid
+    heard = expected * slow[0] / raised[0]
     error, heard, expected = (part.sum(-1) for part in (apart * heard, heard, expected))
     return {
         "lower_roughness": error[:, _LOWER].sum(-1) / (heard[:, _LOWER].sum(-1) + 1),
@@ -147,8 +140,9 @@ def _lower_band_errors(loud: _Loudness, gain: Tensor) -> dict[str, Tensor]:
     degraded, expected = loud.degraded[:, _LOWER], (gain * loud.reference)[:, _LOWER]
     expected = expected * _slow_gain(degraded * expected, expected.square())
     excess = degraded - expected
-    usual = weighted_mean(expected.mean(1, keepdim=True), loud.speech, -1) + 0.1
-    lost = (-excess.mean(1, keepdim=True)).relu() / (expected.mean(1, keepdim=True) + 0.3 * usual)
+    overall = expected.mean(1, keepdim=True)
+    usual = weighted_mean(overall, loud.speech, -1) + 0.1
+    lost = (-excess.mean(1, keepdim=True)).relu() / overall.add(usual, alpha=0.3)
     added = excess.relu() / (expected + _FAINT)
     return {
         "distortion": weighted_mean(excess.abs().mean(1, keepdim=True), loud.speech, -1) / usual,
@@ -169,7 +163,7 @@ def _noise(loud: _Loudness, gain: Tensor) -> dict[str, Tensor]:
 
 def _slow_gain(products: Tensor, squares: Tensor) -> Tensor:
     """The least-squares gain over each 170 ms, within what a level control does unnoticed."""
-    products, squares = (moving_mean(part, _SLOW_STEPS, -1) + 1 for part in (products, squares))
+    products, squares = moving_mean(torch.stack([products, squares]), _SLOW_STEPS, -1) + 1
     return (products / squares).clamp(1 / _MOST_SLOW_GAIN, _MOST_SLOW_GAIN)
 
 
@@ -180,21 +174,18 @@ def _at_like_level(loud: _Loudness) -> _Loudness:
     return loud._replace(reference=loud.reference * _slow_gain(products, squares))
 
 
-def _clicks(degraded: Tensor, reference: Tensor, *, valid: Tensor) -> Tensor:
+def _clicks(both: Tensor, valid: Tensor) -> Tensor:
     """Peaks above 1 kHz that stand out from the 17 ms on either side, and that the reference lacks."""
-
-    def peaks(loudness: Tensor) -> Tensor:
-        total = loudness[:, _CLICK_BANDS].mean(1, keepdim=True)
-        before, after = shifted(moving_max(total, 3, 0), 2, -1), shifted(moving_max(total, 0, 3), -2, -1)
-        return (total - torch.maximum(before, after)).relu()
-
+    total = both[:, :, _CLICK_BANDS].mean(2, keepdim=True)
+    before, after = shifted(moving_max(total, 3, 0), 2, -1), shifted(moving_max(total, 0, 3), -2, -1)
+    peaks, own_peaks = (total - torch.maximum(before, after)).relu()
     inside = shifted(valid, _EDGE_FRAMES, -1) * shifted(valid, -_EDGE_FRAMES, -1)  # a cut clicks by itself
-    return _power_mean((peaks(degraded) - moving_max(peaks(reference), 2, 2)).relu(), inside, 4, 0.1)
+    return _power_mean((peaks - moving_max(own_peaks, 2, 2)).relu(), inside, 4, 0.1)
 
 
 def _intrusion_db(pair: Prepared) -> Tensor:
     """The energy that sounds far louder than the speech add to it."""
-    degraded, reference = (blocks(part, FRAME).square().mean(-1) for part in (pair.degraded, pair.reference))
+    degraded, reference = (frame_powers(part) for part in (pair.degraded, pair.reference))
     plausible = _INTRUSIVE * (moving_max(reference, 2, 2) + 10 ** (NOMINAL_LEVEL_DBOV / 10))
     return 10 * torch.log10(1 + (degraded - plausible).relu().sum(-1) / (reference.sum(-1) + 1e-6))
 
@@ -205,8 +196,9 @@ def _speech_absence(loud: _Loudness, gain: Tensor) -> Tensor:
         (part - weighted_mean(part, loud.valid, -1)) * loud.valid
         for part in (loud.degraded, gain.clamp_min(_LEAST_GAIN) * loud.reference)
     )
-    shared, own, other = (
-        mean(product.mean(1), loud.valid.squeeze(1)) + 1e-4
-        for product in (degraded * expected, degraded.square(), expected.square())
+    products = torch.stack(
+        [part.mean(1) for part in (degraded * expected, degraded.square(), expected.square())]
     )
+    valid = loud.valid.squeeze(1)
+    shared, own, other = (products * valid).sum(-1) / valid.sum(-1).clamp_min(1) + 1e-4
     return (1 - shared / (own * other).sqrt()).clamp_min(0)

@@ -2,6 +2,7 @@
 
 from os import PathLike
 
+import torch
 from torch import Tensor
 
 from tqa_torch.alignment import Alignment, reference_found
@@ -13,7 +14,8 @@ from tqa_torch.dsp.result import publish
 from tqa_torch.measures.qabe.checkpoint import DEFAULT_CHECKPOINT, load_checkpoint
 from tqa_torch.measures.qabe.details import QABEDetails
 from tqa_torch.measures.qabe.indicators import INDICATOR_NAMES
-from tqa_torch.measures.qabe.observation import Observer
+from tqa_torch.measures.qabe.observation import Observation, Observer
+from tqa_torch.measures.qabe.predictor import Prediction
 
 
 class QABE(ConstantModule):
@@ -52,9 +54,15 @@ class QABE(ConstantModule):
         Samples lie in [-1, 1], and the two signals may differ in length. `lengths` (...) counts the samples
         before the padding; it serves the reference too if that has the same shape and no `reference_lengths`.
         """
-        return in_groups(
-            lambda *group: self.analyze(*group).score, degraded, reference, lengths, reference_lengths
+        return in_groups(self._score, degraded, reference, lengths, reference_lengths)
+
+    def _score(
+        self, degraded: Tensor, reference: Tensor, lengths: Lengths, reference_lengths: Lengths
+    ) -> Tensor:
+        _, predicted, _, problem_code, batch_shape = self._judge(
+            degraded, reference, lengths, reference_lengths
         )
+        return publish(predicted.score, problem_code, batch_shape)
 
     def analyze(
         self,
@@ -69,6 +77,34 @@ class QABE(ConstantModule):
 
         `alignment`, from `Aligner.find` on the same arguments, spares the search for the delay.
         """
+        seen, predicted, alignment, problem_code, batch_shape = self._judge(
+            degraded, reference, lengths, reference_lengths, alignment
+        )
+
+        def shown(values: Tensor) -> Tensor:
+            return publish(values, problem_code, batch_shape)
+
+        def named(values: Tensor) -> dict[str, Tensor]:
+            return dict(zip(INDICATOR_NAMES, shown(values).unbind(-1), strict=True))
+
+        return QABEDetails(
+            score=shown(predicted.score),
+            problem_code=problem_code.reshape(batch_shape),
+            features=shown(seen.features),
+            impairment=shown(predicted.impairment),
+            indicators=named(seen.indicators),
+            impairments=named(predicted.impairments),
+            reference_found=reference_found(alignment, problem_code).reshape(batch_shape),
+        )
+
+    def _judge(
+        self,
+        degraded: Tensor,
+        reference: Tensor,
+        lengths: Lengths,
+        reference_lengths: Lengths,
+        alignment: Alignment | None = None,
+    ) -> tuple[Observation, Prediction, Alignment | None, Tensor, torch.Size]:
         pair = check_pair(degraded, reference, lengths, reference_lengths, self.sample_rate)
         self.check_device(degraded)
         with full_precision(degraded.device):
@@ -77,22 +113,7 @@ class QABE(ConstantModule):
             seen, has_speech = self.observer(pair.degraded, pair.reference, alignment)
             predicted = self.predictor(seen)
         problem_code = flag(pair.problem_code, ~has_speech, Problem.REFERENCE_SILENT)
-
-        def shown(values: Tensor) -> Tensor:
-            return publish(values, problem_code, pair.batch_shape)
-
-        def named(values: Tensor) -> dict[str, Tensor]:
-            return dict(zip(INDICATOR_NAMES, shown(values).unbind(-1), strict=True))
-
-        return QABEDetails(
-            score=shown(predicted.score),
-            problem_code=problem_code.reshape(pair.batch_shape),
-            features=shown(seen.features),
-            impairment=shown(predicted.impairment),
-            indicators=named(seen.indicators),
-            impairments=named(predicted.impairments),
-            reference_found=reference_found(alignment, problem_code).reshape(pair.batch_shape),
-        )
+        return seen, predicted, alignment, problem_code, pair.batch_shape
 
     def extra_repr(self) -> str:
         return f"sample_rate={self.sample_rate}, checkpoint={self.checkpoint_name!r}, align={self.align}"

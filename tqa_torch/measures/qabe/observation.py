@@ -13,6 +13,8 @@ from tqa_torch.measures.qabe.features import Heard, all_features
 from tqa_torch.measures.qabe.indicators import all_indicators
 from tqa_torch.measures.qabe.preprocessing import FRAME, Prepared, Preprocessor
 
+_LONGEST_STACKED = 1 << 22  # samples; beyond this a copy costs more than the launches
+
 
 class Observation(NamedTuple):
     """What the predictor reads."""
@@ -44,8 +46,11 @@ class Observer(ConstantModule):
 
     def hear(self, pair: Prepared) -> Heard:
         """Each frame of the hearing model takes the voice activity of the nearest whole 16 ms frame."""
-        degraded, reference = self.hearing(pair.degraded), self.hearing(pair.reference)
+        if pair.degraded.requires_grad or pair.degraded.shape[-1] > _LONGEST_STACKED:
+            degraded, reference = self.hearing(pair.degraded), self.hearing(pair.reference)
+        else:  # half the launches, but a gradient would pass through the reference too
+            degraded, reference = self.hearing(torch.stack([pair.degraded, pair.reference]))
         valid = length_mask(frame_count(pair.lengths), reference.shape[-1])
-        nearest = torch.arange(valid.shape[-1], device=valid.device) * RATE // (FRAME_RATE * FRAME)
+        nearest = torch.arange(0, valid.shape[-1] * RATE, RATE, device=valid.device) // (FRAME_RATE * FRAME)
         last = (pair.lengths // FRAME - 1).clamp_min(0).unsqueeze(-1)
         return Heard(degraded, reference, valid, valid & pair.speech.gather(-1, nearest.minimum(last)))

@@ -28,15 +28,28 @@ class Predictor(ConstantModule):
     def __init__(self, constants: Tensor, kernels: KernelRidge, correction_limit: float) -> None:
         super().__init__()
         self.register_constant("constants", constants)
-        self.kernels, self.correction_limit = kernels.hide_state(), correction_limit
+        self.correction_limit = correction_limit
+        # The fit stays in float64 on the CPU, to be saved. The device, which may lack that, gets a copy.
+        self.kernels: KernelRidge
+        vars(self)["kernels"] = kernels.hide_state()
+        for name, value in kernels.named_buffers():
+            self.register_constant(f"kernel_{name}", value)
 
     def forward(self, seen: Observation) -> Prediction:
         trend = Trend.of(self.constants.to(seen.indicators.dtype))
         impairments = trend.impairments(seen.indicators)
         impairment = trend.total(impairments) * correction(
-            self.kernels(kernel_input(seen)), self.correction_limit
+            self._log_factor(kernel_input(seen)), self.correction_limit
         )
         return Prediction(trend.to_mos(impairment), impairment, impairments)
+
+    def _log_factor(self, features: Tensor) -> Tensor:
+        """What `kernels` gives, from plain differences, which float32 is fine enough for."""
+        fit = {name.removeprefix("kernel_"): value for name, value in self.named_buffers()}
+        rows = (features - fit["mean"]) / fit["scale"]
+        distances = (rows.unsqueeze(1) - fit["centres"]).square().sum(-1)
+        local = (torch.exp(-fit["fitted_gamma"] * distances) * fit["coefficients"]).sum(-1)
+        return fit["intercept"] + (rows * fit["slopes"]).sum(-1) + local
 
 
 def correction(log_factor: Tensor, limit: float) -> Tensor:

@@ -7,11 +7,12 @@ from torch import Tensor
 
 from tqa_torch.alignment import Aligner, Alignment, aligned_frames, aligned_waveform
 from tqa_torch.dsp import activity
-from tqa_torch.dsp.batch import Padded, length_mask, to_size, zero_padding
-from tqa_torch.dsp.filler import centred, recorded_span
+from tqa_torch.dsp.batch import Padded, is_known, length_mask, to_size, zero_padding
+from tqa_torch.dsp.filler import centred, recorded_span, sounding_span
 from tqa_torch.dsp.framing import blocks, excerpt
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, decibels, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import weighted_mean
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.hearing.sottek import RATE
@@ -51,13 +52,16 @@ class Preprocessor(ConstantModule):
         )
         degraded, reference = _cropped(_in_step(degraded.samples, reference, delay_s), reference)
 
-        lower_bands = [self.to_lower_band.padded(signal) for signal in (degraded, reference)]
-        degraded_dbov, reference_dbov = (_level_dbov(band) for band in lower_bands)
+        lower_bands = zero_padding(
+            torch.cat([self.to_lower_band(signal.samples) for signal in (degraded, reference)]),
+            ((reference.lengths + 1) // 2).repeat(2),
+        )
+        powers = frame_powers(lower_bands.samples, FRAME // 2)
+        degraded_dbov, reference_dbov = _level_dbov(lower_bands, powers).chunk(2)
         has_speech = reference_dbov > _QUIETEST_REFERENCE_DBOV
         # A loud sound outside the speech must not turn the rest down, and its noise with it.
-        degraded_dbov = degraded_dbov.minimum(
-            reference_dbov + _gain_in_speech_db(*lower_bands) + _LEVEL_MARGIN_DB
-        )
+        gain_db = _gain_in_speech_db(powers, lower_bands.lengths.chunk(2)[1])
+        degraded_dbov = degraded_dbov.minimum(reference_dbov + gain_db + _LEVEL_MARGIN_DB)
         reference_dbov = reference_dbov.clamp_min(_QUIETEST_REFERENCE_DBOV)
         raised = _scaled(degraded.samples, degraded_dbov.maximum(reference_dbov - _MAX_EXTRA_GAIN_DB))
         levelled = _scaled(reference.samples, reference_dbov)
@@ -67,26 +71,31 @@ class Preprocessor(ConstantModule):
         )
 
 
-def _level_dbov(lower_band: Padded) -> Tensor:
+def frame_powers(samples: Tensor, size: int = FRAME) -> Tensor:
+    """The mean square of consecutive frames. (batch, time) -> (batch, frames)."""
+    return in_parts(lambda part: part.square().mean(-1), blocks(samples, size))
+
+
+def _level_dbov(lower_band: Padded, powers: Tensor) -> Tensor:
     """By P.56. Its thresholds follow the RMS, so that a gain shifts it exactly."""
     samples, lengths = lower_band
-    rms_dbov = decibels(samples.square().sum(-1) / lengths.clamp_min(1), floor_db=_FLOOR_DB)
+    rms_dbov = decibels(powers.sum(-1) * (FRAME // 2) / lengths.clamp_min(1), floor_db=_FLOOR_DB)
     above_rms = padded_speech_level(_scaled(samples, rms_dbov), lengths, RATE // 2).level_dbov
     return rms_dbov + above_rms - NOMINAL_LEVEL_DBOV
 
 
-def _gain_in_speech_db(degraded: Padded, reference: Padded) -> Tensor:
-    """The ratio of the two powers, over the frames in which the reference is active."""
-    powers = [blocks(signal.samples, FRAME // 2).square().mean(-1) for signal in (degraded, reference)]
-    valid = length_mask(-(-reference.lengths // (FRAME // 2)), powers[1].shape[-1])
-    active = activity.voice_activity(activity.relative_level_db(powers[1], valid)) * valid
-    degraded_db, reference_db = (decibels(weighted_mean(part, active, -1), _FLOOR_DB) for part in powers)
+def _gain_in_speech_db(powers: Tensor, lengths: Tensor) -> Tensor:
+    """The ratio of the degraded half of `powers` to the other, in the frames of the reference's speech."""
+    both = powers.unflatten(0, (2, -1))
+    valid = length_mask((lengths + (FRAME // 2 - 1)) // (FRAME // 2), both.shape[-1])
+    active = activity.voice_activity(activity.relative_level_db(both[1], valid)) * valid
+    degraded_db, reference_db = decibels(weighted_mean(both, active, -1), _FLOOR_DB)
     return (degraded_db - reference_db).squeeze(-1)
 
 
 def voice_activity(reference: Padded) -> tuple[Tensor, Tensor]:
     """Which whole frames hold speech, and which do not (eq. 1). -> 2 x (batch, frames)."""
-    frame_power = blocks(reference.samples, FRAME).square().mean(-1)
+    frame_power = frame_powers(reference.samples)
     mean_power = frame_power.sum(-1) * FRAME / reference.lengths.clamp_min(1)
     whole = length_mask(reference.lengths // FRAME, frame_power.shape[-1])
     loud = frame_power > _ACTIVITY_THRESHOLD * mean_power.unsqueeze(-1)
@@ -105,10 +114,13 @@ def _in_step(degraded: Tensor, reference: Padded, delay_s: Tensor | None) -> Pad
 
 def _cropped(degraded: Padded, reference: Padded) -> tuple[Padded, Padded]:
     """Without the zeros that fill both up, which would count as a pause with no noise in it."""
-    either = degraded.samples.detach().abs() + reference.samples.detach().abs()
-    starts, stops = recorded_span(Padded(either, reference.lengths), RATE)
-    first, second = (excerpt(part.samples, starts, either.shape[-1]) for part in (degraded, reference))
-    return Padded(first, stops - starts), Padded(second, stops - starts)
+    both = degraded.samples, reference.samples
+    starts, stops = recorded_span(
+        reference, RATE, sounding_span(both[0].detach().abs().add_(both[1].detach().abs()))
+    )
+    if not is_known(lambda: starts == 0, starts):
+        both = excerpt(both[0], starts, both[0].shape[-1]), excerpt(both[1], starts, both[1].shape[-1])
+    return Padded(both[0], stops - starts), Padded(both[1], stops - starts)
 
 
 def _scaled(samples: Tensor, level_dbov: Tensor) -> Tensor:
