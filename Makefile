@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FLOORS ?= .cache/floors
 FLOOR_TESTS ?= tests/release tests/corpus tests/evaluation tests/qabe/test_kernel_ridge.py tests/report/test_pair.py \
-	tests/cli/test_commands.py tests/cli/test_score_inputs.py tests/losses/test_distributed.py \
+	tests/cli/test_commands.py tests/cli/score/test_inputs.py tests/losses/test_distributed.py \
 	'tests/promises/test_device.py::test_it_compiles[listening_quality_in_step]'
 
 .PHONY: demo test lint floors bench fit

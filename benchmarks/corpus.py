@@ -19,8 +19,8 @@ import tqa_torch as tqa
 from benchmarks.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds, peak_memory_gb
 from tqa_torch import cli, simulation
 from tqa_torch.corpus import read_results
-from tqa_torch.corpus.devices import keep_freed_memory
-from tqa_torch.corpus.results import csv_bytes
+from tqa_torch.corpus.results.rows import csv_bytes
+from tqa_torch.corpus.scoring.devices import keep_freed_memory
 
 BATCHES = 20
 TUNED = "In memory, keeping freed memory as the command does"

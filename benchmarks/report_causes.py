@@ -13,8 +13,8 @@ from pathlib import Path
 
 from tqa_torch import ListeningQuality
 from tqa_torch.corpus import read_manifest
-from tqa_torch.corpus.decoding import Pair, read_pair
 from tqa_torch.corpus.registry import Settings
+from tqa_torch.corpus.scoring.decoding import Pair, read_pair
 from tqa_torch.report.causes import find_causes
 
 TUNING_TALKERS = ("FA", "F1")

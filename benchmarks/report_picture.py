@@ -13,7 +13,7 @@ from PIL import Image
 
 from benchmarks.report_browser import show, start_browser
 from tqa_torch import simulation as sim
-from tqa_torch.corpus.audio_output import write_audio
+from tqa_torch.corpus.audio.writing import write_audio
 
 RATE, WIDTH, HEIGHT, GAP = 32_000, 900, 1100, 2
 COMMANDS = (

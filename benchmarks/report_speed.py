@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.report_browser import show, start_browser
-from tqa_torch.corpus.audio_output import write_audio
-from tqa_torch.corpus.results import csv_bytes
+from tqa_torch.corpus.audio.writing import write_audio
+from tqa_torch.corpus.results.rows import csv_bytes
 from tqa_torch.simulation import add_noise, artificial_voice
 
 RATE, CONDITIONS, ROUNDS = 32_000, 50, 5

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tqa_torch.corpus.one_pair import score as score
+    from tqa_torch.corpus.scoring.one_pair import score as score
     from tqa_torch.dsp.problems import Problem as Problem
     from tqa_torch.enhancement import JointEnhancer as JointEnhancer
     from tqa_torch.enhancement import SpeechIntelligibilityIndex as SpeechIntelligibilityIndex
@@ -49,7 +49,7 @@ _HOMES = {
     "QABEDetails": "measures.qabe",
     "SottekHearingModel": "hearing.sottek",
     "SpeechIntelligibilityIndex": "enhancement",
-    "score": "corpus.one_pair",
+    "score": "corpus.scoring.one_pair",
 }
 __all__ = list(_HOMES)
 

@@ -8,7 +8,7 @@ import soundfile
 
 import tqa_torch
 from tqa_torch.corpus import CorpusWarning
-from tqa_torch.corpus.scoring import NOT_FOUND_NOTE, Scorer
+from tqa_torch.corpus.scoring.scorer import NOT_FOUND_NOTE, Scorer
 
 INVERTED = "with 2 inverted"
 

@@ -231,7 +231,7 @@ def _write_checkpoints():
 
 
 def _write_results():
-    from tqa_torch.corpus.scoring import Scorer
+    from tqa_torch.corpus.scoring.scorer import Scorer
 
     for name in RESULTS:
         run(f"{SCORE_COMMAND} {name} --indicators")

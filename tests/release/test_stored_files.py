@@ -10,7 +10,7 @@ import torch
 
 from tests.release import record
 from tqa_torch.corpus import read_results
-from tqa_torch.corpus.measures import describe_measure
+from tqa_torch.corpus.scoring.measures import describe_measure
 from tqa_torch.measures.listening_quality import measure
 
 pytestmark = pytest.mark.usefixtures("released")
@@ -61,7 +61,7 @@ def test_results_are_explained_with_the_checkpoint_that_made_them(capsys):
 
 @pytest.mark.usefixtures("later_default")
 def test_an_interrupted_run_resumes_with_the_checkpoint_that_it_began_with(capsys, monkeypatch):
-    monkeypatch.setattr("tqa_torch.corpus.journal.__version__", "99.0")
+    monkeypatch.setattr("tqa_torch.corpus.results.journal.__version__", "99.0")
     record.write_test(Path())
     journal = Path("begun.csv.tqa.journal")
     marked = journal.read_text().replace('"problems": []', '"problems": ["from the journal"]')

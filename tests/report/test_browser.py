@@ -10,8 +10,8 @@ import pytest
 from benchmarks.report_browser import show, start_browser
 from tqa_torch import simulation as sim
 from tqa_torch.cli import main
-from tqa_torch.corpus.audio_output import write_audio
-from tqa_torch.corpus.results import csv_bytes
+from tqa_torch.corpus.audio.writing import write_audio
+from tqa_torch.corpus.results.rows import csv_bytes
 
 RATE, ROWS = 16_000, 10_000
 MARKUP = "=</script><img src=x onerror=document.title='run'><!--{{7*7}}" + "long" * 20

@@ -12,9 +12,9 @@ from matplotlib.image import imread
 
 from tqa_torch import ListeningQuality, Loudness
 from tqa_torch import simulation as sim
-from tqa_torch.corpus.audio_output import write_audio
-from tqa_torch.corpus.decoding import Pair
+from tqa_torch.corpus.audio.writing import write_audio
 from tqa_torch.corpus.registry import Settings
+from tqa_torch.corpus.scoring.decoding import Pair
 from tqa_torch.report import pair, plots
 from tqa_torch.report.players import player_sources
 

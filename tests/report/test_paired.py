@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tqa_torch.corpus.decoding import Pair
 from tqa_torch.corpus.registry import Settings
+from tqa_torch.corpus.scoring.decoding import Pair
 from tqa_torch.report.paired import difference, match_rows
 from tqa_torch.report.systems import Row
 

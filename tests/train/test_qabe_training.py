@@ -7,7 +7,7 @@ import torch
 
 import tqa_torch as tqa
 from tqa_torch import simulation as sim
-from tqa_torch.corpus.audio_output import write_audio
+from tqa_torch.corpus.audio.writing import write_audio
 from train.qabe.__main__ import main
 
 RATE = 16_000

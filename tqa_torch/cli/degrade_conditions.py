@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from tqa_torch.corpus import AudioError, CorpusError, RawFormat, read_audio
-from tqa_torch.corpus.folders import find_recordings
+from tqa_torch.corpus.tables.folders import find_recordings
 from tqa_torch.dsp.resampling import resample
 from tqa_torch.simulation import CODECS, CodecError, apply_codec, available_codecs
 from tqa_torch.simulation.conditions import (

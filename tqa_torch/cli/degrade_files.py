@@ -14,10 +14,10 @@ from torch import Tensor
 from tqa_torch import __version__
 from tqa_torch.cli.degrade_conditions import Plan, unused_name
 from tqa_torch.cli.terminal import progress_bar, tell
-from tqa_torch.corpus import CorpusError, RawFormat, read_audio
-from tqa_torch.corpus.audio_output import replace_file, write_audio
-from tqa_torch.corpus.folders import find_recordings
-from tqa_torch.corpus.results import csv_bytes
+from tqa_torch.corpus import CorpusError, RawFormat, read_audio, write_audio
+from tqa_torch.corpus.files import replace_file
+from tqa_torch.corpus.results.rows import csv_bytes
+from tqa_torch.corpus.tables.folders import find_recordings
 from tqa_torch.dsp.level import SILENCE_DBOV, active_speech_level
 from tqa_torch.simulation import CodecError, artificial_voice, set_level
 

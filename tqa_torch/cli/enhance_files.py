@@ -9,7 +9,7 @@ from torch import Tensor
 
 from tqa_torch.cli.terminal import print_table, tell, tell_notes
 from tqa_torch.corpus import AudioError, CorpusError, RawFormat, read_audio
-from tqa_torch.corpus.audio_output import check_audio_output, write_audio
+from tqa_torch.corpus.audio.writing import check_audio_output, write_audio
 from tqa_torch.dsp.checks import MAX_PEAK, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from tqa_torch.dsp.level import SILENCE_DBOV, decibels
 from tqa_torch.dsp.problems import MIN_DURATION_S

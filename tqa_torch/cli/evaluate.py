@@ -72,12 +72,17 @@ def evaluate(
     """
     from tqa_torch import evaluation
     from tqa_torch.cli.agreement_report import Evaluation, print_json, print_tables
-    from tqa_torch.cli.inputs import check_references
     from tqa_torch.cli.reference_distances import reference_distances
     from tqa_torch.cli.runner import Tally, make_pipeline
-    from tqa_torch.corpus.cells import column_key
-    from tqa_torch.corpus.ratings import SYSTEM_MEAN, peer_columns, read_ratings, read_reference_ratings
-    from tqa_torch.corpus.stored import Results, stored_measures
+    from tqa_torch.corpus.results.reading import Results, stored_measures
+    from tqa_torch.corpus.tables.cells import column_key
+    from tqa_torch.corpus.tables.inputs import check_references
+    from tqa_torch.corpus.tables.ratings import (
+        SYSTEM_MEAN,
+        peer_columns,
+        read_ratings,
+        read_reference_ratings,
+    )
 
     settings = options.settings_from(
         mode, align, full_scale_db_spl, checkpoint, channel, raw_rate, raw_encoding, raw_channels

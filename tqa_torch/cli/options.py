@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from tqa_torch.corpus.audio import PLAUSIBLE_RATES, RAW_ENCODINGS, RawFormat
+from tqa_torch.corpus.audio.reading import PLAUSIBLE_RATES, RAW_ENCODINGS, RawFormat
 from tqa_torch.corpus.errors import CorpusError
 from tqa_torch.corpus.registry import DEFAULT_MEASURE, MEASURES, Settings
 

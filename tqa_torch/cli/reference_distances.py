@@ -9,13 +9,13 @@ import numpy as np
 
 from tqa_torch.cli.terminal import tell_notes
 from tqa_torch.corpus import CorpusError, Manifest
-from tqa_torch.corpus.pairs import PART_COLUMNS, read_pairs
 from tqa_torch.corpus.registry import DEFAULT_MEASURE, Settings
+from tqa_torch.corpus.tables.pairs import PART_COLUMNS, read_pairs
 from tqa_torch.evaluation import Distance, distances_below
 from tqa_torch.report.systems import narrowed
 
 if TYPE_CHECKING:
-    from tqa_torch.corpus.pipeline import Pipeline
+    from tqa_torch.corpus.scoring.pipeline import Pipeline
 
 
 def reference_distances(

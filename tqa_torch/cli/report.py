@@ -80,7 +80,8 @@ def report(
 
     Exit status: 0 all scored, 1 some rows failed, 2 no page was written.
     """
-    from tqa_torch.cli import inputs, report_sources
+    from tqa_torch.cli import report_sources
+    from tqa_torch.corpus.tables import inputs
     from tqa_torch.report.pages import write_page
 
     settings = options.settings_from(

@@ -5,19 +5,19 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tqa_torch.cli.inputs import check_references, input_files, unpaired_notes
 from tqa_torch.cli.runner import Tally, make_pipeline
 from tqa_torch.cli.terminal import Status, tell, tell_notes
 from tqa_torch.corpus import CorpusError, Manifest, Results
-from tqa_torch.corpus.cells import column_key
 from tqa_torch.corpus.errors import warn
-from tqa_torch.corpus.measures import assign_checkpoints, describe_measure
-from tqa_torch.corpus.pairs import read_pairs
-from tqa_torch.corpus.ratings import SYSTEM_MEAN, letter_case_notes, read_ratings
 from tqa_torch.corpus.registry import DEFAULT_MEASURE, Settings
-from tqa_torch.corpus.results import row_notes
-from tqa_torch.corpus.sidecar import first_difference
-from tqa_torch.corpus.stored import stored_measures
+from tqa_torch.corpus.results.reading import stored_measures
+from tqa_torch.corpus.results.rows import row_notes
+from tqa_torch.corpus.results.sidecar import first_difference
+from tqa_torch.corpus.scoring.measures import assign_checkpoints, describe_measure
+from tqa_torch.corpus.tables.cells import column_key
+from tqa_torch.corpus.tables.inputs import check_references, input_files, unpaired_notes
+from tqa_torch.corpus.tables.pairs import read_pairs
+from tqa_torch.corpus.tables.ratings import SYSTEM_MEAN, letter_case_notes, read_ratings
 from tqa_torch.report.pages import check_page_path, corpus_page, pair_page
 from tqa_torch.report.pair import explain, explaining_measures
 from tqa_torch.report.systems import Row, narrowed, rows_of, system_names

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 from tqa_torch.cli.terminal import Status, progress_bar, tell, tell_notes
 from tqa_torch.corpus import Manifest
-from tqa_torch.corpus.distributed import Team
-from tqa_torch.corpus.journal import Journal
 from tqa_torch.corpus.registry import MEASURES, Settings
-from tqa_torch.corpus.results import ROWS_SHOWN, Outcome, row_notes
+from tqa_torch.corpus.results.journal import Journal
+from tqa_torch.corpus.results.rows import ROWS_SHOWN, Outcome, row_notes
+from tqa_torch.corpus.scoring.processes import Team
 
 if TYPE_CHECKING:
-    from tqa_torch.corpus.pipeline import Pipeline
+    from tqa_torch.corpus.scoring.pipeline import Pipeline
 
 
 def make_pipeline(
@@ -28,9 +28,9 @@ def make_pipeline(
     quiet: bool = False,
 ) -> "Pipeline":
     """A setting that cannot work is refused here, before any recording is read."""
-    from tqa_torch.corpus.devices import keep_freed_memory, usable_device
-    from tqa_torch.corpus.pipeline import Pipeline
-    from tqa_torch.corpus.scoring import Scorer
+    from tqa_torch.corpus.scoring.devices import keep_freed_memory, usable_device
+    from tqa_torch.corpus.scoring.pipeline import Pipeline
+    from tqa_torch.corpus.scoring.scorer import Scorer
 
     keep_freed_memory()
     team = team or Team()

@@ -86,14 +86,15 @@ def score(
 
     Exit status: 0 all scored, 1 some rows failed, 2 nothing could be done.
     """
-    from tqa_torch.cli import inputs, score_output
+    from tqa_torch.cli import score_output
     from tqa_torch.cli.runner import Tally, make_pipeline
     from tqa_torch.cli.score_summary import CorpusSummary, means_below, rows_below
-    from tqa_torch.corpus.distributed import Team
-    from tqa_torch.corpus.output import check_output
-    from tqa_torch.corpus.pairs import read_pairs
-    from tqa_torch.corpus.ratings import read_conditions
-    from tqa_torch.corpus.results import Layout
+    from tqa_torch.corpus.results.rows import Layout
+    from tqa_torch.corpus.results.writing import check_output
+    from tqa_torch.corpus.scoring.processes import Team
+    from tqa_torch.corpus.tables import inputs
+    from tqa_torch.corpus.tables.pairs import read_pairs
+    from tqa_torch.corpus.tables.ratings import read_conditions
 
     measures, team = chosen_measures(measure), Team.from_environment()
     settings = options.settings_from(

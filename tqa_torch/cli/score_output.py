@@ -10,21 +10,21 @@ from tqa_torch.cli.runner import Tally
 from tqa_torch.cli.score_summary import CorpusSummary
 from tqa_torch.cli.terminal import Status, printable, tell
 from tqa_torch.corpus import Manifest
-from tqa_torch.corpus.folders import seen_from, way_to
-from tqa_torch.corpus.journal import begun_method
-from tqa_torch.corpus.output import open_results
-from tqa_torch.corpus.ratings import read_conditions
 from tqa_torch.corpus.registry import Settings, shipped_checkpoints
-from tqa_torch.corpus.results import Layout, csv_bytes
-from tqa_torch.corpus.sidecar import journal_path
+from tqa_torch.corpus.results.journal import begun_method
+from tqa_torch.corpus.results.rows import Layout, csv_bytes
+from tqa_torch.corpus.results.sidecar import journal_path
+from tqa_torch.corpus.results.writing import open_results
+from tqa_torch.corpus.tables.folders import seen_from, way_to
+from tqa_torch.corpus.tables.ratings import read_conditions
 
 if TYPE_CHECKING:
-    from tqa_torch.corpus.pipeline import Pipeline
+    from tqa_torch.corpus.scoring.pipeline import Pipeline
 
 
 def settings_to_resume(path: Path, measures: list[str], settings: Settings) -> tuple[Settings, list[str]]:
     """With the checkpoints of an unfinished run where the defaults have changed since, and notes on that."""
-    from tqa_torch.corpus.measures import assign_checkpoints, describe_measure
+    from tqa_torch.corpus.scoring.measures import assign_checkpoints, describe_measure
 
     kept = [
         checkpoint

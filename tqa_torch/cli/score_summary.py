@@ -6,9 +6,9 @@ from typing import Any, TextIO
 
 from tqa_torch.cli.terminal import print_table, tell
 from tqa_torch.corpus import Manifest
-from tqa_torch.corpus.pairs import row_names
-from tqa_torch.corpus.results import ROWS_SHOWN, SCORE_DECIMALS, format_score
-from tqa_torch.corpus.summary import Summary, mean_interval, summarize
+from tqa_torch.corpus.results.rows import ROWS_SHOWN, SCORE_DECIMALS, format_score
+from tqa_torch.corpus.results.summary import Summary, mean_interval, summarize
+from tqa_torch.corpus.tables.pairs import row_names
 
 _CONDITIONS_SHOWN = 100
 

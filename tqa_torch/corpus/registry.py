@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-from tqa_torch.corpus.audio import RawFormat
+from tqa_torch.corpus.audio.reading import RawFormat
 from tqa_torch.corpus.errors import CorpusError
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from tqa_torch.corpus import CorpusError
-from tqa_torch.corpus.results import SCORE_DECIMALS
+from tqa_torch.corpus.results.rows import SCORE_DECIMALS
 from tqa_torch.report.corpus_plots import Strip, strip
 from tqa_torch.report.paired import Difference, difference, match_rows
 from tqa_torch.report.plots import Axis, axis

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from tqa_torch.corpus.summary import Summary, mean_interval
+from tqa_torch.corpus.results.summary import Summary, mean_interval
 from tqa_torch.evaluation import Comparison, compare, condition_means, fit_monotone_cubic
 from tqa_torch.evaluation.agreement import MIN_MAPPED
 from tqa_torch.report.plots import Axis, Mark, Plot, area, axis, dots, line

@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tqa_torch import __version__
 from tqa_torch.corpus import CorpusError
-from tqa_torch.corpus.audio_output import check_writable, replace_file
+from tqa_torch.corpus.files import check_writable, replace_file
 from tqa_torch.report import corpus, corpus_plots
 from tqa_torch.report.faults import FAULTS
 from tqa_torch.report.pair import Explanation, explain, explaining_measures

@@ -9,11 +9,11 @@ from torch import Tensor
 
 from tqa_torch.alignment import FRAME_HOP_S, Aligner
 from tqa_torch.corpus import CorpusError
-from tqa_torch.corpus.decoding import Decoder
-from tqa_torch.corpus.measures import build_measures
-from tqa_torch.corpus.pairs import Pair
 from tqa_torch.corpus.registry import MEASURES, Settings
-from tqa_torch.corpus.scoring import NOT_FOUND_NOTE
+from tqa_torch.corpus.scoring.decoding import Decoder
+from tqa_torch.corpus.scoring.measures import build_measures
+from tqa_torch.corpus.scoring.scorer import NOT_FOUND_NOTE
+from tqa_torch.corpus.tables.pairs import Pair
 from tqa_torch.dsp.pooling import moving_mean
 from tqa_torch.hearing.loudness import Loudness
 from tqa_torch.measures.listening_quality import ListeningQualityDetails

@@ -8,7 +8,7 @@ from functools import cache
 from statistics import fmean
 from typing import NamedTuple
 
-from tqa_torch.corpus.summary import Summary, mean_interval
+from tqa_torch.corpus.results.summary import Summary, mean_interval
 from tqa_torch.report.systems import Row
 
 

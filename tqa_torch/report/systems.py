@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tqa_torch.corpus import Manifest
-from tqa_torch.corpus.measures import assign_checkpoints
-from tqa_torch.corpus.pairs import Pair, read_pairs, row_names
-from tqa_torch.corpus.ratings import read_conditions, read_labels, read_ratings
 from tqa_torch.corpus.registry import MEASURES, Settings
+from tqa_torch.corpus.scoring.measures import assign_checkpoints
+from tqa_torch.corpus.tables.pairs import Pair, read_pairs, row_names
+from tqa_torch.corpus.tables.ratings import read_conditions, read_labels, read_ratings
 
 _LABEL_COLUMNS = ("speaker", "language")
 

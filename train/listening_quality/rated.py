@@ -6,8 +6,8 @@ from pathlib import Path
 from statistics import fmean
 
 from tqa_torch.corpus import Manifest, ManifestError, read_audio, read_manifest
-from tqa_torch.corpus.pairs import has_parts
-from tqa_torch.corpus.ratings import SYSTEM_MEAN, read_ratings, read_reference_ratings
+from tqa_torch.corpus.tables.pairs import has_parts
+from tqa_torch.corpus.tables.ratings import SYSTEM_MEAN, read_ratings, read_reference_ratings
 from tqa_torch.dsp.resampling import resample
 from train.listening_quality.evidence import Evidence, Rating
 

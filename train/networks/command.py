@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tqa_torch.corpus import CorpusError
-from tqa_torch.corpus.folders import find_recordings
+from tqa_torch.corpus.tables.folders import find_recordings
 from train.console import quiet_lightning
 from train.networks.data import STEPS_PER_EPOCH, AddNoise, Mixtures
 from train.networks.objectives import NAMES

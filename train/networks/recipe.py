@@ -10,7 +10,7 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import CSVLogger
 from torch import Tensor
 
-from tqa_torch.corpus.devices import usable_device
+from tqa_torch.corpus.scoring.devices import usable_device
 from train.networks.data import STEPS_PER_EPOCH, Mixtures
 from train.networks.models import BandwidthExtender, NoiseReducer
 from train.networks.objectives import Objective

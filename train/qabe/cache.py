@@ -9,11 +9,11 @@ import torch
 
 from tqa_torch import __version__
 from tqa_torch.corpus import AudioError, CorpusError
-from tqa_torch.corpus.decoding import Decoded, Decoder
 from tqa_torch.corpus.errors import warn
-from tqa_torch.corpus.pairs import Pair
 from tqa_torch.corpus.registry import Settings
-from tqa_torch.corpus.sidecar import file_digest
+from tqa_torch.corpus.results.sidecar import file_digest
+from tqa_torch.corpus.scoring.decoding import Decoded, Decoder
+from tqa_torch.corpus.tables.pairs import Pair
 from tqa_torch.dsp.checks import check_pair
 from tqa_torch.dsp.problems import Problem, describe, flag
 from tqa_torch.measures.qabe.observation import Observation, Observer

@@ -14,8 +14,8 @@ from torch.utils.data import DataLoader
 from tqdm import tqdm
 
 from tqa_torch.corpus import CorpusError, Manifest, ManifestError, read_manifest
-from tqa_torch.corpus.pairs import read_pairs
-from tqa_torch.corpus.ratings import peer_columns, read_labels, read_ratings
+from tqa_torch.corpus.tables.pairs import read_pairs
+from tqa_torch.corpus.tables.ratings import peer_columns, read_labels, read_ratings
 from tqa_torch.measures.qabe.observation import Observation
 from train.qabe.cache import FeatureCache, Unusable
 from train.qabe.config import Config

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tqa_torch.corpus.cells import protect
+from tqa_torch.corpus.tables.cells import protect
 from tqa_torch.evaluation import unmapped_figures
 from train.qabe.experiments import Outcome
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from tqdm import tqdm
 
 from tqa_torch.corpus import read_manifest
-from tqa_torch.corpus.audio_output import write_audio
+from tqa_torch.corpus.audio.writing import write_audio
 from tqa_torch.hearing.sottek import RATE
 from train.qabe.shipped.anchors import anchor_means, anchors
 from train.qabe.shipped.extensions import extensions

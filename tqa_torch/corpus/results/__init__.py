@@ -1,0 +1,1 @@
+"""Result files, their sidecar and the journal of an unfinished run."""

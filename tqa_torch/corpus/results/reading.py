@@ -1,0 +1,62 @@
+"""Reading results back, in any of their formats."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tqa_torch.corpus.errors import ManifestError
+from tqa_torch.corpus.registry import MEASURES, Settings
+from tqa_torch.corpus.results.rows import PROBLEM_COLUMN, indicator_column, row_notes
+from tqa_torch.corpus.tables.manifest import Manifest, read_manifest
+
+
+@dataclass(frozen=True)
+class Results:
+    """What `tqa score` wrote: every column as text in `table`, and the `measures` that have one."""
+
+    table: Manifest
+    measures: list[str]
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """How they were made; empty if the sidecar is lost."""
+        return self.table.facts
+
+    @property
+    def settings(self) -> Settings:
+        """Those that give the same scores again."""
+        return Settings.from_facts(self.facts)
+
+    def scores(self, measure: str) -> list[float]:
+        """NaN for a row that failed."""
+        return self.table.numbers(measure)
+
+    def problems(self) -> list[str]:
+        """Why each row lacks a score, or "" if it has all."""
+        return self.table.texts(PROBLEM_COLUMN) if self.table.has(PROBLEM_COLUMN) else [""] * len(self.table)
+
+    def notes(self) -> list[str]:
+        """What the run said of rows that it scored, such as how their channels were mixed."""
+        return row_notes(self.facts.get("notes", {}), len(self.table))
+
+    def indicators(self, measure: str) -> dict[str, list[float]]:
+        """Those that `--indicators` added, by name."""
+        prefix = indicator_column(measure, "")
+        columns = (name for name in self.table.columns if name.startswith(prefix) and "_previous" not in name)
+        return {name.removeprefix(prefix): self.table.numbers(name) for name in columns}
+
+
+def read_results(path: str | os.PathLike[str], *, root: Path | None = None) -> Results:
+    """Read a CSV, JSON Lines or Parquet file of finished results. Raises `ManifestError`."""
+    table = read_manifest(path, root=root)
+    if not (measures := stored_measures(table)):
+        raise ManifestError(
+            f"{path} holds no scores: it has none of the columns {', '.join(MEASURES)}. Run tqa score on it"
+        )
+    return Results(table, measures)
+
+
+def stored_measures(table: Manifest) -> list[str]:
+    """The measures that have a column, those of the latest run first."""
+    return [name for name in dict.fromkeys([*table.facts.get("measures", ()), *MEASURES]) if table.has(name)]

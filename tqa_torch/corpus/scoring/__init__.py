@@ -1,0 +1,1 @@
+"""From a manifest's rows to scores: batches, devices and processes."""

@@ -1,0 +1,161 @@
+"""From a manifest's rows to their outcomes, in order, with a bounded number of rows under way."""
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from itertools import chain, islice, starmap
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from tqa_torch.corpus.audio.reading import AudioInfo, inspect_audio
+from tqa_torch.corpus.errors import AudioError
+from tqa_torch.corpus.registry import MEASURES
+from tqa_torch.corpus.results.journal import Journal, files_key
+from tqa_torch.corpus.results.rows import Outcome
+from tqa_torch.corpus.scoring.batching import Item, batch_memory_gb, plan_batches
+from tqa_torch.corpus.scoring.decoding import Decoded, Decoder, ahead, decode
+from tqa_torch.corpus.scoring.devices import default_memory_gb, fatal_memory_gb
+from tqa_torch.corpus.scoring.processes import Team
+from tqa_torch.corpus.scoring.scorer import Scorer
+from tqa_torch.corpus.tables.manifest import Manifest
+from tqa_torch.corpus.tables.pairs import Pair, has_parts, read_pairs
+
+WINDOW_ROWS = 1_000  # are sorted by length together
+_ROWS_PER_TASK = 50
+_UNREADABLE_S = 10.0  # a guess, since the file may yet be there when its turn comes
+_MOST_WORKERS = 4
+
+Element = TypeVar("Element")
+
+
+class Batch(NamedTuple):
+    pairs: dict[int, Pair]  # by row
+    memory_gb: float
+
+
+class _Surveyed(NamedTuple):
+    item: Item
+    pair: Pair
+    key: str
+
+
+class Pipeline:
+    """Threads read headers and decode ahead, while this process and the rest of its `team` score."""
+
+    def __init__(
+        self,
+        scorer: Scorer,
+        *,
+        memory_gb: float | None = None,
+        workers: int | None = None,
+        team: Team | None = None,
+    ) -> None:
+        self.scorer, self.team = scorer, team or Team()
+        self._cutter = Decoder(scorer.settings, scorer.device)
+        self.memory_gb = memory_gb or default_memory_gb(scorer.device)
+        self.workers = min(_MOST_WORKERS, max(1, (os.cpu_count() or 1) // 2)) if workers is None else workers
+
+    def outcomes(
+        self, manifest: Manifest, journal: Journal | None = None, advance: Callable[[int], object] = int
+    ) -> Iterator[Outcome]:
+        """Each row's outcome. Those in the `journal` are taken from it, and new ones go into it at once.
+
+        `advance` is told how many more rows are done, which may be ahead of those that it is the turn of.
+        """
+        waiting: dict[int, Outcome] = {}
+        keys: dict[int, str] = {}
+
+        def batches() -> Iterator[Batch]:
+            for window in self._windows(manifest):
+                pairs = {}
+                for item, pair, key in window:
+                    if journal and (known := journal.outcome(key)):
+                        waiting[item.row] = known
+                    else:
+                        pairs[item.row], keys[item.row] = pair, key
+                advance(len(window) - len(pairs))
+                # Planned with the rows that are done, so that a resumed run makes the same batches.
+                for items in plan_batches((entry.item for entry in window), self.memory_gb):
+                    left = [item for item in items if item.row in pairs]
+                    yield Batch({item.row: pairs[item.row] for item in left}, batch_memory_gb(left))
+
+        turn = 0
+        for done in self.team.share(batches(), self.score_batches, lambda batch: batch.memory_gb):
+            keyed = {keys.pop(row): outcome for row, outcome in done.items()}
+            if journal:
+                journal.record(keyed)
+            advance(len(done))
+            waiting |= done
+            while turn in waiting:
+                yield waiting.pop(turn)
+                turn += 1
+
+    def score_batches(self, batches: Iterable[Batch]) -> Iterator[dict[int, Outcome]]:
+        most_gb = max(fatal_memory_gb(self.scorer.device), self.memory_gb)
+
+        def decode_whole_files(batch: Batch) -> tuple[Batch, dict[int, Decoded]]:
+            if batch.memory_gb > most_gb:  # or every resumed run would die at the same row
+                reason = (
+                    f"scoring may take {batch.memory_gb:.1f} GB, and there are {most_gb:.1f}; split the "
+                    f"recording, or try it with --batch-memory {math.ceil(batch.memory_gb)}"
+                )
+                return batch, dict.fromkeys(batch.pairs, Decoded(None, None, (reason,)))
+            whole = {row: pair for row, pair in batch.pairs.items() if not pair.is_cut}
+            return batch, decode(whole, self.scorer.settings)
+
+        # Parts are not cut ahead, so that few long recordings are in memory at a time.
+        for batch, decoded in ahead(decode_whole_files, batches, self.workers, depth=self.workers):
+            yield self.scorer.score(
+                {row: decoded.get(row) or self._cutter(pair) for row, pair in batch.pairs.items()}
+            )
+
+    def _windows(self, manifest: Manifest) -> Iterator[list[_Surveyed]]:
+        """The rows that are batched together. All parts of a pair of files are, wherever they stand."""
+        if not has_parts(manifest):
+            yield from _chunks(self._survey(manifest), WINDOW_ROWS)
+            return
+        whole: list[_Surveyed] = []
+        parts: dict[Path | None, dict[Path | None, list[_Surveyed]]] = defaultdict(lambda: defaultdict(list))
+        for entry in self._survey(manifest):
+            (parts[entry.pair.reference][entry.pair.degraded] if entry.pair.is_cut else whole).append(entry)
+        yield from _chunks(whole, WINDOW_ROWS)
+        for copies in parts.values():
+            yield from copies.values()
+
+    def _survey(self, manifest: Manifest) -> Iterator[_Surveyed]:
+        @lru_cache(WINDOW_ROWS)
+        def header(path: Path) -> AudioInfo | None:
+            try:
+                return inspect_audio(path, raw=self.scorer.settings.raw)
+            except AudioError:
+                return None  # decoding gives the reason
+
+        def survey(row: int, pair: Pair) -> _Surveyed:
+            headers = [found for path in (pair.degraded, pair.reference) if path and (found := header(path))]
+            duration_s = max((found.duration_s for found in headers), default=_UNREADABLE_S)
+            if part := pair.degraded_part or pair.part:
+                duration_s = max(0, min(part.end_s, duration_s) - part.start_s)
+            key = files_key(pair, is_mixed=any(found.channels > 1 for found in headers))
+            return _Surveyed(Item(tuple(found.sample_rate for found in headers), duration_s, row), pair, key)
+
+        tasks, depth = (
+            _chunks(enumerate(self._pairs(manifest)), _ROWS_PER_TASK),
+            WINDOW_ROWS // _ROWS_PER_TASK,
+        )
+        return chain.from_iterable(
+            ahead(lambda rows: list(starmap(survey, rows)), tasks, self.workers, depth)
+        )
+
+    def _pairs(self, manifest: Manifest) -> Iterator[Pair]:
+        """Without a reference that neither a measure needs, nor the search for a part."""
+        is_used = any(MEASURES[name].reference != "unused" for name in self.scorer.names)
+        for pair in read_pairs(manifest):
+            is_needed = is_used or (pair.part and not pair.degraded_part)
+            yield pair if is_needed else pair._replace(reference=None, problem=None)
+
+
+def _chunks(elements: Iterable[Element], size: int) -> Iterator[list[Element]]:
+    rest = iter(elements)
+    return iter(lambda: list(islice(rest, size)), [])

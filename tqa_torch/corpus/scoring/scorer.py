@@ -1,0 +1,185 @@
+"""From a batch of recordings to outcomes, so that one bad item costs only its own row."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import torch
+
+from tqa_torch.alignment import Aligner
+from tqa_torch.corpus.audio.reading import Recording
+from tqa_torch.corpus.registry import MEASURES, Settings
+from tqa_torch.corpus.results.rows import SCORE_DECIMALS, Outcome, indicator_column, joined
+from tqa_torch.corpus.scoring.decoding import Decoded, scoring_rate
+from tqa_torch.corpus.scoring.devices import is_out_of_memory
+from tqa_torch.corpus.scoring.measures import assign_checkpoints, build_measure, describe_measure
+from tqa_torch.dsp.batch import Padded, pad_signals
+from tqa_torch.dsp.checks import MIN_SAMPLE_RATE
+from tqa_torch.dsp.resampling import Resampler
+
+NOT_FOUND_NOTE = "the reference was not found in the degraded recording; check that the two belong together"
+_MODULES_KEPT = 32  # a corpus may have any number of rates
+_DITHER_SPAN = 4 / 32_768
+
+Recordings = tuple[Recording, ...]  # the degraded one, and the reference if there is one
+
+
+class Scorer:
+    """Several measures on one device. A setting that cannot work raises `CorpusError` here.
+
+    Attributes:
+        method: whatever decides the values in an outcome, as JSON types.
+        columns: the type of each value, by its name.
+    """
+
+    def __init__(
+        self, names: Sequence[str], settings: Settings, device: torch.device, *, indicators: bool = False
+    ) -> None:
+        self.names, self.settings, self.device, self.indicators = tuple(names), settings, device, indicators
+        self._checkpoints = assign_checkpoints(names, settings)
+        self.method: dict[str, Any] = {
+            "measures": {
+                name: describe_measure(name, settings, self._checkpoints.get(name)) for name in names
+            },
+            "channel": settings.channel,
+            "raw": settings.as_facts()["raw"],
+            "indicators": indicators,
+        }
+        kept = lru_cache(_MODULES_KEPT)
+        self._measure = kept(self._build)
+        self._aligner = kept(lambda rate: Aligner(rate).to(device))
+        self._resampler = kept(lambda source, target: Resampler(source, target).to(device))
+        self._too_many_samples = math.inf
+        self.columns: dict[str, type] = dict.fromkeys(names, float)
+        if indicators:
+            self.columns |= self._indicator_columns()
+
+    def score(self, batch: Mapping[int, Decoded]) -> dict[int, Outcome]:
+        """An outcome for each key. Without a reference, the measures that need none still score."""
+        outcomes = {}
+        groups: dict[tuple[tuple[str, ...], tuple[int, ...]], dict[int, Recordings]] = defaultdict(dict)
+        for row, decoded in batch.items():
+            names, problems = self._fit_measures(decoded)
+            outcomes[row] = Outcome({}, problems, is_final=not problems, notes=decoded.notes)
+            if names:
+                recordings = tuple(filter(None, (decoded.degraded, decoded.reference)))
+                groups[names, tuple(part.sample_rate for part in recordings)][row] = recordings
+        for (names, _), group in groups.items():
+            for row, outcome in zip(group, self._in_parts(list(group.values()), names), strict=True):
+                outcomes[row] = joined([outcomes[row], outcome])
+        return outcomes
+
+    def _fit_measures(self, decoded: Decoded) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Those that can score a row, and why the others cannot."""
+        names = tuple(name for name in self.names if _can_score(name, decoded))
+        problems = decoded.problems or ("the row names no reference file",) * (names != self.names)
+        speech_measures = tuple(name for name in names if not MEASURES[name].hears_noise_only)
+        if speech_measures != names and decoded.degraded and _is_silent(decoded.degraded):
+            return speech_measures, (*problems, "degraded file is silent: it holds neither speech nor noise")
+        return names, problems
+
+    def _in_parts(self, items: list[Recordings], names: Sequence[str]) -> list[Outcome]:
+        """What fails is tried again in halves, and a single item measure by measure."""
+        samples = len(items) * max(len(part.samples) for item in items for part in item)
+        if len(items) == 1 or samples < self._too_many_samples:
+            try:
+                return self._at_once(items, names)
+            except (MemoryError, RuntimeError, ValueError) as error:
+                cause = "out of memory" if is_out_of_memory(error) else str(error).partition("\n")[0]
+                if len(items) > 1 and is_out_of_memory(error):
+                    self._too_many_samples = samples
+            # Out here the traceback is gone, and with it the tensors of the failed attempt.
+            if self.device.type == "cuda":
+                torch.cuda.empty_cache()
+        if half := len(items) // 2:
+            return self._in_parts(items[:half], names) + self._in_parts(items[half:], names)
+        if len(names) > 1:
+            return [joined([self._in_parts(items, [name])[0] for name in names])]
+        return [Outcome({}, (f"scoring failed: {cause}",), is_final=False)]
+
+    def _at_once(self, items: list[Recordings], names: Sequence[str]) -> list[Outcome]:
+        by_measure = [self._outcomes(name, found) for name, found in self._analyze(items, names).items()]
+        return [joined(parts) for parts in zip(*by_measure, strict=True)]
+
+    @torch.no_grad()
+    def _analyze(self, items: list[Recordings], names: Sequence[str]) -> dict[str, dict[str, list[Any]]]:
+        """By measure, the values of each column and the problems. The signals are aligned once."""
+        rates = [part.sample_rate for part in items[0]]
+        sides = [
+            Padded(*(tensor.to(self.device) for tensor in pad_signals([part.samples for part in side])))
+            for side in zip(*items, strict=True)
+        ]
+        calls: dict[int, tuple[list[torch.Tensor], dict[str, Any]]] = {}
+        found, alignment = {}, None
+        for name in names:
+            # A measure that takes no reference must not depend on that file's rate.
+            count = 1 if MEASURES[name].reference == "unused" else len(sides)
+            rate = scoring_rate(*rates[:count])
+            if count not in calls:
+                signals = [self._resampler(rates[side], rate).padded(sides[side]) for side in range(count)]
+                lengths = zip(("lengths", "reference_lengths"), signals, strict=False)
+                calls[count] = (
+                    [part.samples for part in signals],
+                    {key: part.lengths for key, part in lengths},
+                )
+            samples, keywords = calls[count]
+            if count == 2 and self.method["measures"][name].get("align"):
+                alignment = alignment or self._aligner(rate).find(*samples, **keywords)
+                keywords = {**keywords, "alignment": alignment}
+            found[name] = self._values(name, self._measure(name, rate).analyze(*samples, **keywords))
+        return found
+
+    def _values(self, name: str, details: Any) -> dict[str, list[Any]]:
+        values = {"problem": details.problem, name: details.score.tolist()}
+        if (is_found := getattr(details, "reference_found", None)) is not None:
+            values["reference_found"] = is_found.tolist()
+        if self.indicators:
+            values |= {label: getattr(details, label) for label in MEASURES[name].labels}
+            values |= {indicator_column(name, key): part.tolist() for key, part in details.indicators.items()}
+        return values
+
+    def _outcomes(self, name: str, found: dict[str, list[Any]]) -> list[Outcome]:
+        outcomes = []
+        for cells in zip(*found.values(), strict=True):
+            values = dict(zip(found, cells, strict=True))
+            problem, score = values.pop("problem"), values.pop(name)
+            notes = () if values.pop("reference_found", True) else (NOT_FOUND_NOTE,)
+            if math.isfinite(score):
+                shown = {key: cell for key, value in values.items() if (cell := _rounded(value)) is not None}
+                outcomes.append(Outcome({name: round(score, SCORE_DECIMALS), **shown}, notes=notes))
+            else:
+                outcomes.append(Outcome({}, (problem or "the score is not finite",)))
+        return outcomes
+
+    def _build(self, name: str, rate: int) -> Any:
+        return build_measure(name, self.settings, rate, self._checkpoints.get(name)).to(self.device)
+
+    def _indicator_columns(self) -> dict[str, type]:
+        """Only a result names its indicators, so a second of silence is analysed."""
+        silence = Recording(torch.zeros(MIN_SAMPLE_RATE), MIN_SAMPLE_RATE)
+        return {
+            column: str if column in MEASURES[name].labels else float
+            for name, found in self._analyze([(silence, silence)], self.names).items()
+            for column in found
+            if column not in ("problem", "reference_found")
+        }
+
+
+def _can_score(name: str, decoded: Decoded) -> bool:
+    """An optional reference may be left out, but one that is named and lost is a problem."""
+    need = MEASURES[name].reference
+    has_enough = decoded.reference or need == "unused" or (need == "optional" and not decoded.problems)
+    return bool(decoded.degraded and has_enough)
+
+
+def _is_silent(recording: Recording) -> bool:
+    lowest, highest = recording.samples.aminmax()
+    return bool(highest - lowest <= _DITHER_SPAN)
+
+
+def _rounded(value: float | str | None) -> float | str | None:
+    if value is None or isinstance(value, str):
+        return value
+    return float(f"{value:.6g}") if math.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""Manifests from CSV, workbooks, folders and Kaldi's lists."""

@@ -1,0 +1,81 @@
+"""What the arguments of a command stand for: a pair of files, folders, or a manifest."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from tqa_torch.corpus import CorpusError, Manifest, read_manifest
+from tqa_torch.corpus.audio.reading import AUDIO_SUFFIXES
+from tqa_torch.corpus.registry import MEASURES
+from tqa_torch.corpus.tables.folders import pair_recordings, seen_from
+from tqa_torch.corpus.tables.kaldi import is_script, pair_scripts
+
+_TABLE_TYPES = "csv jsonl ndjson ods parquet scp tab tsv txt xls xlsm xlsx"
+_TABLE_SUFFIXES = frozenset(f".{suffix}" for suffix in _TABLE_TYPES.split())
+_UNPAIRED_SHOWN = 20
+
+
+def is_manifest(degraded: Path, reference: Path | None) -> bool:
+    """By the extension; a file with an unknown one is audio only if it comes with a reference."""
+    suffix = degraded.suffix.lower()
+    if os.path.isdir(degraded) or suffix in AUDIO_SUFFIXES:
+        return False
+    return suffix in _TABLE_SUFFIXES or reference is None
+
+
+def gather_rows(
+    degraded: Path, reference: Path | None, root: Path | None, output_folder: Path, sheet: str | None = None
+) -> Manifest:
+    """The rows to score. Paths that are written here for the first time start from `output_folder`."""
+    for path in (degraded, reference):
+        if path is not None and not os.path.exists(path):
+            raise CorpusError(f"{path} was not found")
+    if reference is not None and is_script(reference):
+        if not is_script(degraded):
+            raise CorpusError(f"{reference} pairs by utterance, so the degraded files need a wav.scp too")
+        return pair_scripts(degraded, reference, root)
+    if not is_manifest(degraded, reference):
+        if root is not None or sheet is not None:
+            raise CorpusError(f"--root and --sheet are for a manifest, and {degraded} is none")
+        return pair_recordings(degraded, reference, output_folder)
+    manifest = (
+        pair_scripts(degraded, None, root)
+        if is_script(degraded)
+        else read_manifest(degraded, root=root, sheet=sheet)
+    )
+    if reference is None:
+        return manifest
+    if manifest.has("reference"):
+        raise CorpusError(f"{degraded} has a 'reference' column of its own. Leave out -r")
+    if reference.is_dir():
+        raise CorpusError(f"with a manifest, -r takes one file for all rows, and {reference} is a folder")
+    shared = (seen_from(manifest.root, reference.parent) / reference.name).as_posix()
+    return replace(
+        manifest, columns=[*manifest.columns, "reference"], rows=[[*row, shared] for row in manifest.rows]
+    )
+
+
+def check_references(manifest: Manifest, measures: list[str], advice: str) -> None:
+    for name in measures:
+        if MEASURES[name].reference == "required" and not manifest.has("reference"):
+            raise CorpusError(f"{name} needs the clean reference of {manifest.source}. {advice}")
+
+
+def input_files(manifest: Manifest) -> Iterator[Path]:
+    """The manifest and every file that it names."""
+    yield manifest.source
+    for column in filter(manifest.has, ("degraded", "reference")):
+        yield from filter(None, manifest.iter_paths(column))
+
+
+def unpaired_notes(manifest: Manifest) -> list[str]:
+    """The files with no partner, on either side."""
+    names = manifest.texts("degraded") if manifest.problems else []
+    lonely = {"reference": [names[row] for row in manifest.problems], "degraded file": manifest.unpaired}
+    notes = []
+    for partner, files in lonely.items():
+        notes += [f"no {partner} for {name}" for name in files[:_UNPAIRED_SHOWN]]
+        if len(files) > _UNPAIRED_SHOWN:
+            notes.append(f"no {partner} for {len(files) - _UNPAIRED_SHOWN} more, which -o records")
+    return notes
