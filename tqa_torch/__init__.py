@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from tqa_torch.measures.noise_intrusiveness import NoiseIntrusivenessDetails as NoiseIntrusivenessDetails
     from tqa_torch.measures.qabe import QABE as QABE
     from tqa_torch.measures.qabe import QABEDetails as QABEDetails
+    from tqa_torch.measures.speech_distortion import SpeechDistortion as SpeechDistortion
+    from tqa_torch.measures.speech_distortion import SpeechDistortionDetails as SpeechDistortionDetails
 
 __version__ = "0.1.0"
 
@@ -48,6 +50,8 @@ _HOMES = {
     "QABE": "measures.qabe",
     "QABEDetails": "measures.qabe",
     "SottekHearingModel": "hearing.sottek",
+    "SpeechDistortion": "measures.speech_distortion",
+    "SpeechDistortionDetails": "measures.speech_distortion",
     "SpeechIntelligibilityIndex": "enhancement",
     "score": "corpus.scoring.one_pair",
 }

@@ -153,6 +153,7 @@ SUBJECTS = {
         partial(tqa.ListeningQuality, mode="nb"), variant=True, click_tolerance=2e-3
     ),
     "listening_quality_in_step": Subject(partial(tqa.ListeningQuality, align=False)),
+    "speech_distortion": Subject(tqa.SpeechDistortion, variant=True, compiles_whole=False),
     "qabe": Subject(lambda rate: tqa.QABE(rate), compiles_whole=False),
     "qabe_in_step": Subject(lambda rate: tqa.QABE(rate, align=False)),
     "loss": Subject(

@@ -3,7 +3,6 @@
 import argparse
 import os
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import torch
@@ -14,9 +13,9 @@ from tqa_torch.corpus import CorpusError
 from tqa_torch.measures.listening_quality.mapping import Form
 from tqa_torch.measures.listening_quality.modes import Mode
 from train.console import check_new_file, quiet_lightning
-from train.listening_quality.evidence import Evidence
-from train.listening_quality.fit import EPOCHS, PULL, run_fit
-from train.listening_quality.validation import left_out_figures
+from train.listening_quality.evidence import Evidence, Rating
+from train.listening_quality.fit import EPOCHS, PULL, MappingFit, run_fit
+from train.listening_quality.validation import by_test, left_out_figures
 
 
 def parse_arguments(measure: str) -> argparse.Namespace:
@@ -48,9 +47,16 @@ def parse_arguments(measure: str) -> argparse.Namespace:
 
 
 def fit_command(
-    measure: str, form: Form, scale: Mode, gather: Callable[[Path, list[Path]], Evidence]
+    measure: str,
+    form: Form,
+    scale: Mode,
+    gather: Callable[[Path, list[Path]], Evidence],
+    convert: Callable[[Evidence, set[str], Path], Evidence] = lambda evidence, *_: evidence,
 ) -> None:
-    """`gather` takes the data folder and the user's manifests."""
+    """`gather` takes the data folder and the user's manifests.
+
+    `convert` gives the indicators that the form reads, and is told the tests left out and the data folder.
+    """
     arguments = parse_arguments(measure)
     quiet_lightning()
     torch.set_flush_denormal(True)  # high powers of tiny disturbances would slow the CPU down
@@ -59,10 +65,14 @@ def fit_command(
     except (CorpusError, ValueError) as error:
         raise SystemExit(f"error: {error}") from error
     settings = {"pull": arguments.pull, "epochs": arguments.epochs}
-    fit = partial(run_fit, form=form, scale=scale, **settings)
+
+    def fit(kept: list[Rating]) -> MappingFit:
+        left_out = set(by_test(evidence.ratings)) - set(by_test(kept))
+        return run_fit(convert(evidence, left_out, arguments.data), kept, form, scale, **settings)
+
     figures = {}
     if not arguments.no_validation:
-        figures = left_out_figures(evidence.ratings, lambda kept: fit(evidence, kept).scores())
+        figures = left_out_figures(evidence.ratings, lambda kept: fit(kept).scores())
     files = sum(len(rating.items) for rating in evidence.ratings)
     systems = sum(rating.of_system for rating in evidence.ratings)
     facts = {
@@ -73,7 +83,7 @@ def fit_command(
         "simulated_files": len(evidence.items) - files,
         "pearson_per_file": figures,
     }
-    Checkpoint(arguments.output.stem, measure, fit(evidence, evidence.ratings).constants(), facts).save(
+    Checkpoint(arguments.output.stem, measure, fit(evidence.ratings).constants(), facts).save(
         arguments.output
     )
     for name, figure in figures.items():

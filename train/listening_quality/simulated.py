@@ -55,6 +55,10 @@ def utterances(data: Path, *, held_out: bool) -> list[Tensor]:
     ]
 
 
+def recorded_noises(data: Path) -> list[Tensor]:
+    return [read_at_rate(data / "noise" / row["file"]) for row in read_table(data / "noise/manifest.csv")]
+
+
 def sentence_pairs(speech: list[Tensor]) -> list[Tensor]:
     """Successive utterances joined by a pause, at -26 dBov."""
     levelled = [sim.set_level(utterance, RATE) for utterance in speech]
@@ -110,8 +114,7 @@ def add_simulated(evidence: Evidence, data: Path) -> None:
         add_anchor(name, LISTENER_ANCHORS[name], means, weight=0.2 if name.startswith("Level") else 0.8)
 
     in_turn = cycle(enumerate(pairs))
-    noises = [read_at_rate(data / "noise" / row["file"]) for row in read_table(data / "noise/manifest.csv")]
-    for name, (degrade, strengths, bottom) in ladders(noises).items():
+    for name, (degrade, strengths, bottom) in ladders(recorded_noises(data)).items():
         for _ in range(_LADDER_PAIRS):
             seed, clean = next(in_turn)
             items = [observe(degrade(clean, strength, seed), clean, name) for strength in strengths]

@@ -61,7 +61,7 @@ class ListeningQuality(ConstantModule):
             MODES[mode].full_scale_db_spl if full_scale_db_spl is None else full_scale_db_spl
         )
         fitted = load_checkpoint(DEFAULT_CHECKPOINT if checkpoint is None else checkpoint, MEASURE_NAME)
-        self.checkpoint_name = fitted.name
+        self.checkpoint, self.checkpoint_name = fitted, fitted.name
         self.observer = Observer(
             self.sample_rate, MODES[mode], align=align, full_scale_db_spl=self.full_scale_db_spl
         )

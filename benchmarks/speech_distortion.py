@@ -1,0 +1,58 @@
+"""SpeechDistortion's peers on the rated tests, and what moves it on unrated speech. Needs TQA_DATA.
+
+`python -m train.speech_distortion` prints its own r with each test left out.
+"""
+
+from statistics import correlation
+
+import torch
+
+import tqa_torch as tqa
+from benchmarks.accuracy import print_table
+from benchmarks.data import data_folder
+from tqa_torch import simulation as sim
+from tqa_torch.corpus import read_audio, read_manifest
+from tqa_torch.dsp.resampling import resample
+from train.listening_quality.conditions import RATE
+from train.listening_quality.rated import shipped_tests
+from train.listening_quality.simulated import sentence_pairs, utterances
+from train.speech_distortion import DAMAGE, NOISE_FLOORS
+
+
+def both_scores(degraded: list[torch.Tensor], clean: list[torch.Tensor]) -> tuple[float, float]:
+    """The mean speech distortion and listening quality."""
+    distortion = tqa.SpeechDistortion(RATE)
+    details = [distortion.quality.analyze(*pair) for pair in zip(degraded, clean, strict=True)]
+    scores = torch.tensor([[distortion.from_quality(found).score, found.score] for found in details]).mean(0)
+    return scores[0].item(), scores[1].item()
+
+
+def ladder_scores(pairs: list[torch.Tensor]) -> dict[str, tuple[float, float]]:
+    rows = {"clean": both_scores(pairs, pairs)}
+    for snr_db in NOISE_FLOORS:
+        rows[f"noise {snr_db}"] = both_scores([sim.add_noise(clean, RATE, snr_db) for clean in pairs], pairs)
+    for name, (damage, strengths, _) in DAMAGE.items():
+        for level in strengths:
+            rows[f"{name} {level}"] = both_scores([damage(clean, level, 0) for clean in pairs], pairs)
+    return rows
+
+
+def main() -> None:
+    from speechmos import dnsmos
+
+    data, rows = data_folder(), []
+    for test, path in shipped_tests(data).items():
+        if (manifest := read_manifest(path)).has("sig"):
+            signals = (resample(*read_audio(file), 16_000) for file in manifest.paths("degraded") if file)
+            sig = [float(dnsmos.run(signal.clamp(-1, 1).numpy(), 16_000)["sig_mos"]) for signal in signals]
+            peers = (manifest.numbers("pesq_wb"), manifest.numbers("visqol"), sig)
+            rows.append([test, *(correlation(peer, manifest.numbers("sig")) for peer in peers)])
+    print_table(["r with SIG", "PESQ", "ViSQOL", "DNSMOS SIG"], rows)
+    scores = ladder_scores(sentence_pairs(utterances(data, held_out=True))[::2])
+    print_table(
+        ["", "speech distortion", "listening quality"], ([name, *row] for name, row in scores.items())
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,101 @@
+"""Fit the mapping of SpeechDistortion."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from tqa_torch import simulation as sim
+from tqa_torch.checkpoint import load_checkpoint
+from tqa_torch.corpus import read_manifest
+from tqa_torch.measures import speech_distortion as measure
+from tqa_torch.measures.listening_quality import model
+from tqa_torch.measures.listening_quality.mapping import ImpairmentMapping
+from train.listening_quality.__main__ import gather_evidence as gather_overall
+from train.listening_quality.command import fit_command
+from train.listening_quality.conditions import RATE
+from train.listening_quality.evidence import Evidence, Step, Target
+from train.listening_quality.fit import run_fit
+from train.listening_quality.rated import add_listening_test, shipped_tests
+from train.listening_quality.simulated import recorded_noises, sentence_pairs, utterances
+
+_LADDER_PAIRS, _STEP_MARGIN = 4, 0.1
+
+
+def warbling(clean: Tensor, depth: float, seed: int) -> Tensor:
+    """Each cell of the spectrum at a random gain, as a suppressor's wavering mask leaves it."""
+    window = torch.hann_window(RATE // 32)
+    spectra = torch.stft(clean, len(window), window=window, return_complex=True)
+    draw = torch.Generator().manual_seed(seed)
+    coarse = torch.randn(1, 1, len(spectra) // 6, spectra.shape[1] // 4, generator=draw)
+    gain = (depth * torch.nn.functional.interpolate(coarse, spectra.shape, mode="bilinear")[0, 0]).exp()
+    return sim.set_level(torch.istft(spectra * gain, len(window), window=window, length=len(clean)), RATE)
+
+
+# Each kind of damage with its strengths, and a generous ceiling for the last one's score.
+DAMAGE: dict[str, tuple[Callable[[Tensor, float, int], Tensor], tuple[float, ...], float]] = {
+    "muted": (
+        lambda x, share, seed: sim.lose_frames(x, RATE, share, frame_s=0.08, seed=seed),
+        (0.05, 0.3),
+        2.5,
+    ),
+    "muffled": (lambda x, hz, seed: sim.band_limit(x, RATE, None, hz), (7_000, 3_400, 1_500), 2.8),
+    "warbling": (warbling, (0.3, 0.8, 2.0), 3.0),
+}
+# The ratio of speech to noise, and the least that the speech still scores in it.
+NOISE_FLOORS = {30: 4.5, 20: 4.1, 10: 3.6}
+
+
+def add_ladders(evidence: Evidence, data: Path) -> None:
+    pairs, noises = sentence_pairs(utterances(data, held_out=False)), recorded_noises(data)
+    for seed, clean in enumerate(pairs[:: len(pairs) // _LADDER_PAIRS][:_LADDER_PAIRS]):
+        for name, (damage, strengths, bottom) in DAMAGE.items():
+            items = [evidence.observe(RATE, damage(clean, level, seed), clean, name) for level in strengths]
+            evidence.steps += [Step(name, better, worse, _STEP_MARGIN) for better, worse in pairwise(items)]
+            evidence.targets.append(Target(name, items[-1:], 1, bottom, 0.5))
+        for noise in (None, noises[7 * seed], noises[7 * seed + 3]):
+            noisy = (
+                sim.add_noise(clean, RATE, snr_db, noise=noise) for snr_db in (*NOISE_FLOORS, 0, -5, -10)
+            )
+            items = [evidence.observe(RATE, signal, clean, "noise") for signal in noisy]
+            evidence.steps += [
+                Step("noise", better, worse, _STEP_MARGIN) for better, worse in pairwise(items)
+            ]
+            for item, floor in zip(items, NOISE_FLOORS.values(), strict=False):
+                evidence.targets.append(Target("noise alone", [item], floor, 5, 0.2))
+
+
+def gather_evidence(data: Path, own_manifests: list[Path]) -> Evidence:
+    evidence = Evidence()
+    shipped = {test: path for test, path in shipped_tests(data).items() if read_manifest(path).has("sig")}
+    for test, path in ({str(path): path for path in own_manifests} | shipped).items():
+        add_listening_test(evidence, path, test, "sig")
+    add_ladders(evidence, data)
+    return evidence
+
+
+_overall_evidence = cache(lambda data: gather_overall(data, []))
+
+
+def as_speech_indicators(evidence: Evidence, left_out: set[str], data: Path) -> Evidence:
+    """Through the mapping of ListeningQuality, which must not have seen the tests that are `left_out`."""
+    mapping = ImpairmentMapping(model.FORM, load_checkpoint(measure.QUALITY_CHECKPOINT, "listening_quality"))
+    if left_out & set(shipped_tests(data)):
+        overall = _overall_evidence(data)
+        fit = run_fit(overall, [rating for rating in overall.ratings if rating.test not in left_out])
+        mapping.values = fit.bounded(fit.free)
+    items = []
+    for indicators, direction in evidence.items:
+        parts = mapping.by_name(mapping(model.FORM.arranged(indicators), direction))
+        items.append(
+            model.Findings(measure.speech_indicators(parts, indicators["speech_absence"]), direction)
+        )
+    return replace(evidence, items=items)
+
+
+if __name__ == "__main__":
+    fit_command(measure.MEASURE_NAME, measure.FORM, measure.SCALE, gather_evidence, as_speech_indicators)
