@@ -4,7 +4,8 @@ import pytest
 import torch
 
 import tqa_torch as tqa
-from benchmarks import ablation, accuracy
+from benchmarks.accuracy import ablation
+from benchmarks.accuracy import listening_quality as accuracy
 from tqa_torch import simulation as sim
 from train.listening_quality.evidence import Rating
 

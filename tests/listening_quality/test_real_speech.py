@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import consistency
+from benchmarks.accuracy import consistency
 from tqa_torch.simulation import available_codecs
 from train.listening_quality.conditions import POLQA_CONDITIONS
 from train.listening_quality.simulated import polqa_means, sentence_pairs, utterances

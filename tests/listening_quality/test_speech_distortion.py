@@ -2,7 +2,7 @@ import pytest
 import torch
 
 import tqa_torch as tqa
-from benchmarks.speech_distortion import ladder_scores
+from benchmarks.accuracy.speech_distortion import ladder_scores
 from tqa_torch import simulation as sim
 from train.listening_quality.simulated import sentence_pairs, utterances
 

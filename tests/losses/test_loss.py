@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tqa_torch as tqa
-from benchmarks.hard_batches import hard_batch
+from benchmarks.losses.hard_batches import hard_batch
 from tests.closeness import near
 from tests.promises.test_device import Recorder
 from tqa_torch import simulation as sim

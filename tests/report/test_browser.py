@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.report_browser import show, start_browser
+from benchmarks.report.report_browser import show, start_browser
 from tqa_torch import simulation as sim
 from tqa_torch.cli import main
 from tqa_torch.corpus.audio.writing import write_audio

@@ -17,7 +17,7 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class EnhancerSettings:
-    """The defaults were chosen on the tuning half of benchmarks/enhancement_trials.py.
+    """The defaults were chosen on the tuning half of benchmarks/enhancement/enhancement_trials.py.
 
     Attributes:
         speech_margin_db: How far the speech should lie above the limited near-end disturbance (eq. 21a).

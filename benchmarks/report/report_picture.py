@@ -1,6 +1,6 @@
 """Makes docs/report.png from the artificial voice: a corpus on the left, and a pair on the right.
 
-python -m benchmarks.report_picture
+python -m benchmarks.report.report_picture
 """
 
 import io
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from benchmarks.report_browser import show, start_browser
+from benchmarks.report.report_browser import show, start_browser
 from tqa_torch import simulation as sim
 from tqa_torch.corpus.audio.writing import write_audio
 

@@ -12,8 +12,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from benchmarks.held_out import Part, split
-from benchmarks.judges import JUDGES, verdicts
+from benchmarks.losses.held_out import Part, split
+from benchmarks.losses.judges import JUDGES, verdicts
 from train import bandwidth_extension, noise_reduction
 from train.console import quiet_lightning
 from train.networks.command import BATCH_SIZE, EPOCHS
@@ -84,7 +84,3 @@ def main() -> None:
             for values in columns
         ]
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
-
-
-if __name__ == "__main__":
-    main()

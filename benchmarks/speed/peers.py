@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 import tqa_torch as tqa
-from benchmarks.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds, peak_memory_gb
+from benchmarks.speed.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds, peak_memory_gb
 from tqa_torch import simulation as sim
 
 Call = Callable[[], object]
@@ -140,7 +140,3 @@ def main() -> None:
         print(f"| {duel.ours} | {1000 * ours:.0f} | {duel.peer} | {1000 * peer:.0f} | {peer / ours:.2f} |")
     for name, peak_gb in memory_gb.items():
         print(f"Peak memory of {name}: {peak_gb:.2f} GB")
-
-
-if __name__ == "__main__":
-    main()

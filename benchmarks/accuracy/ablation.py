@@ -14,7 +14,7 @@ from unittest.mock import patch
 import torch
 from torch import Tensor
 
-from benchmarks.accuracy import print_table
+from benchmarks.accuracy.listening_quality import print_table
 from benchmarks.data import data_folder
 from tqa_torch.measures import listening_quality
 from tqa_torch.measures.listening_quality.mapping import Form

@@ -1,6 +1,6 @@
 """How long a report of many rows takes to write, to open in Chromium and to sort.
 
-python -m benchmarks.report_speed [ROWS]
+python -m benchmarks.speed.report_speed [ROWS]
 """
 
 import statistics
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.report_browser import show, start_browser
+from benchmarks.report.report_browser import show, start_browser
 from tqa_torch.corpus.audio.writing import write_audio
 from tqa_torch.corpus.results.rows import csv_bytes
 from tqa_torch.simulation import add_noise, artificial_voice

@@ -14,9 +14,9 @@ import torch
 from torch import Tensor
 
 import tqa_torch as tqa
-from benchmarks.held_out import split
-from benchmarks.judges import RATE, verdicts
-from benchmarks.losses import outputs, trained
+from benchmarks.losses.held_out import split
+from benchmarks.losses.judges import RATE, verdicts
+from benchmarks.losses.training import outputs, trained
 from tqa_torch.dsp.batch import pad_signals
 from tqa_torch.losses.terms import KINDS
 from train.console import quiet_lightning

@@ -16,7 +16,7 @@ import soundfile
 import torch
 
 import tqa_torch as tqa
-from benchmarks.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds, peak_memory_gb
+from benchmarks.speed.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds, peak_memory_gb
 from tqa_torch import cli, simulation
 from tqa_torch.corpus import read_results
 from tqa_torch.corpus.results.rows import csv_bytes

@@ -8,7 +8,7 @@ from statistics import correlation
 import torch
 
 import tqa_torch as tqa
-from benchmarks.accuracy import print_table
+from benchmarks.accuracy.listening_quality import print_table
 from benchmarks.data import data_folder
 from tqa_torch import simulation as sim
 from tqa_torch.corpus import read_audio, read_manifest

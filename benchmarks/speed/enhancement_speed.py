@@ -1,9 +1,9 @@
-"""Time the enhancer, offline and streaming: `python -m benchmarks.enhancement_speed`, on an idle machine."""
+"""Time the enhancer, offline and streaming: `python -m benchmarks.speed.enhancement_speed`, on an idle machine."""
 
 import torch
 
 import tqa_torch as tqa
-from benchmarks.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds
+from benchmarks.speed.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds
 from tqa_torch.simulation import coloured_noise
 
 BLOCK = RATE * 16 // 1000

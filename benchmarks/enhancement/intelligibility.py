@@ -13,7 +13,7 @@ from pystoi import stoi
 from torch import Tensor
 
 import tqa_torch as tqa
-from benchmarks.enhancement_trials import NOISES, RATE, Trials, load_trials
+from benchmarks.enhancement.enhancement_trials import NOISES, RATE, Trials, load_trials
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL, decibels
 
 SECONDS = 6
@@ -175,7 +175,3 @@ def main() -> None:
     print("The lead of joint control, with its standard error\n")
     print_differences(grid, recordings.like)
     print_estimates(recordings.at(*HEADLINE_DB), grid[HEADLINE_DB])
-
-
-if __name__ == "__main__":
-    main()

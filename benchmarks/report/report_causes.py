@@ -1,6 +1,6 @@
 """How often the first cause in `tqa report` is the fault that a listening test put into the file.
 
-python -m benchmarks.report_causes [--tuning] [--each]     needs TQA_DATA
+python -m benchmarks.report.report_causes [--tuning] [--each]     needs TQA_DATA
 """
 
 import argparse

@@ -14,7 +14,7 @@ from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import tqa_torch as tqa
-from benchmarks.timing import RATE, load_pairs, median_seconds, resident_peak_gb
+from benchmarks.speed.timing import RATE, load_pairs, median_seconds, resident_peak_gb
 from tqa_torch import simulation as sim
 from tqa_torch.alignment import path
 from tqa_torch.dsp.resampling import resample

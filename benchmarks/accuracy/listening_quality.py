@@ -135,7 +135,3 @@ def main() -> None:
     quiet_lightning()
     torch.set_flush_denormal(True)
     report(gather_evidence(data_folder(), []))
-
-
-if __name__ == "__main__":
-    main()

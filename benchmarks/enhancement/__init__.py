@@ -1,0 +1,1 @@
+"""Does the joint enhancer make speech easier to understand?"""

@@ -1,0 +1,4 @@
+from benchmarks.enhancement.intelligibility import main
+
+if __name__ == "__main__":
+    main()

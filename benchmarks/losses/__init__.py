@@ -1,0 +1,1 @@
+"""Does the loss train a better network, and can it be fooled?"""

@@ -1,0 +1,1 @@
+"""Does the report name the right cause, and how does it look?"""

@@ -1,0 +1,1 @@
+"""How fast are they, and in how much memory?"""
