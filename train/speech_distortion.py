@@ -1,7 +1,6 @@
 """Fit the mapping of SpeechDistortion."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -15,12 +14,12 @@ from tqa_torch.corpus import read_manifest
 from tqa_torch.measures import speech_distortion as measure
 from tqa_torch.measures.listening_quality import model
 from tqa_torch.measures.listening_quality.mapping import ImpairmentMapping
-from train.listening_quality.__main__ import gather_evidence as gather_overall
-from train.listening_quality.command import fit_command
+from train.fitting.command import fit_command
+from train.fitting.evidence import Evidence, Features, Step, Target
+from train.fitting.predictor import all_public_tests
+from train.fitting.ratings import ListeningTest, shipped_tests
 from train.listening_quality.conditions import RATE
-from train.listening_quality.evidence import Evidence, Step, Target
-from train.listening_quality.fit import run_fit
-from train.listening_quality.rated import add_listening_test, shipped_tests
+from train.listening_quality.fit import DIRECTION, gather_evidence, mapping_predictor, run_fit
 from train.listening_quality.simulated import recorded_noises, sentence_pairs, utterances
 
 _LADDER_PAIRS, _STEP_MARGIN = 4, 0.1
@@ -54,14 +53,14 @@ def add_ladders(evidence: Evidence, data: Path) -> None:
     pairs, noises = sentence_pairs(utterances(data, held_out=False)), recorded_noises(data)
     for seed, clean in enumerate(pairs[:: len(pairs) // _LADDER_PAIRS][:_LADDER_PAIRS]):
         for name, (damage, strengths, bottom) in DAMAGE.items():
-            items = [evidence.observe(RATE, damage(clean, level, seed), clean, name) for level in strengths]
+            items = [evidence.observe(RATE, damage(clean, level, seed), clean) for level in strengths]
             evidence.steps += [Step(name, better, worse, _STEP_MARGIN) for better, worse in pairwise(items)]
             evidence.targets.append(Target(name, items[-1:], 1, bottom, 0.5))
         for noise in (None, noises[7 * seed], noises[7 * seed + 3]):
             noisy = (
                 sim.add_noise(clean, RATE, snr_db, noise=noise) for snr_db in (*NOISE_FLOORS, 0, -5, -10)
             )
-            items = [evidence.observe(RATE, signal, clean, "noise") for signal in noisy]
+            items = [evidence.observe(RATE, signal, clean) for signal in noisy]
             evidence.steps += [
                 Step("noise", better, worse, _STEP_MARGIN) for better, worse in pairwise(items)
             ]
@@ -69,33 +68,31 @@ def add_ladders(evidence: Evidence, data: Path) -> None:
                 evidence.targets.append(Target("noise alone", [item], floor, 5, 0.2))
 
 
-def gather_evidence(data: Path, own_manifests: list[Path]) -> Evidence:
-    evidence = Evidence()
-    shipped = {test: path for test, path in shipped_tests(data).items() if read_manifest(path).has("sig")}
-    for test, path in ({str(path): path for path in own_manifests} | shipped).items():
-        add_listening_test(evidence, path, test, "sig")
-    add_ladders(evidence, data)
-    return evidence
+def tests_with_sig(data: Path) -> list[ListeningTest]:
+    return [
+        test._replace(column="sig") for test in all_public_tests(data) if read_manifest(test.path).has("sig")
+    ]
 
 
-_overall_evidence = cache(lambda data: gather_overall(data, []))
+_overall_evidence = cache(gather_evidence)
 
 
-def as_speech_indicators(evidence: Evidence, left_out: set[str], data: Path) -> Evidence:
+def as_speech_indicators(features: Features, left_out: set[str], data: Path) -> Features:
     """Through the mapping of ListeningQuality, which must not have seen the tests that are `left_out`."""
     mapping = ImpairmentMapping(model.FORM, load_checkpoint(measure.QUALITY_CHECKPOINT, "listening_quality"))
+    values = None
     if left_out & set(shipped_tests(data)):
         overall = _overall_evidence(data)
-        fit = run_fit(overall, [rating for rating in overall.ratings if rating.test not in left_out])
-        mapping.values = fit.bounded(fit.free)
-    items = []
-    for indicators, direction in evidence.items:
-        parts = mapping.by_name(mapping(model.FORM.arranged(indicators), direction))
-        items.append(
-            model.Findings(measure.speech_indicators(parts, indicators["speech_absence"]), direction)
-        )
-    return replace(evidence, items=items)
+        values = run_fit(
+            overall, [rating for rating in overall.ratings if rating.test not in left_out]
+        ).values()
+    parts = mapping.by_name(mapping(model.FORM.arranged(features), features[DIRECTION], values))
+    return measure.speech_indicators(parts, features["speech_absence"]) | {DIRECTION: features[DIRECTION]}
 
+
+DISTORTION = mapping_predictor(measure.MEASURE_NAME, measure.FORM, measure.SCALE)._replace(
+    column="sig", public_tests=tests_with_sig, add_unrated=add_ladders, derive=as_speech_indicators
+)
 
 if __name__ == "__main__":
-    fit_command(measure.MEASURE_NAME, measure.FORM, measure.SCALE, gather_evidence, as_speech_indicators)
+    raise SystemExit(fit_command(DISTORTION.name, DISTORTION))

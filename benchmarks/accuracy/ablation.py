@@ -20,10 +20,9 @@ from tqa_torch.measures import listening_quality
 from tqa_torch.measures.listening_quality.mapping import Form
 from tqa_torch.measures.listening_quality.model import FORM
 from train.console import quiet_lightning
-from train.listening_quality.__main__ import gather_evidence
-from train.listening_quality.evidence import Evidence
-from train.listening_quality.fit import run_fit
-from train.listening_quality.validation import by_test, left_out_scores, pearson
+from train.fitting.evidence import Evidence
+from train.fitting.validation import by_test, left_out_scores, pearson
+from train.listening_quality.fit import gather_evidence, run_fit
 
 
 def _first(first: Tensor, *_: Any) -> Tensor:
@@ -85,7 +84,7 @@ def report(evidence: Evidence, stages: Collection[str] = ()) -> None:
     found = {name: left_out_r(evidence, form) for name, form in forms.items()}
     for stage in stages:
         with bypassed(stage):
-            found[stage] = left_out_r(gather_evidence(data_folder(), []))
+            found[stage] = left_out_r(gather_evidence(data_folder()))
     changes = ([name, *(f"{row[test] - whole[test]:+.3f}" for test in whole)] for name, row in found.items())
     print_table(["taken out", *whole], [["Nothing", *whole.values()], *changes])
 
@@ -96,7 +95,7 @@ def main() -> None:
     stages = STAGES if parser.parse_args().stages else ()
     quiet_lightning()
     torch.set_flush_denormal(True)
-    report(gather_evidence(data_folder(), []), stages)
+    report(gather_evidence(data_folder()), stages)
 
 
 if __name__ == "__main__":

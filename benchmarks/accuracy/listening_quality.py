@@ -1,5 +1,6 @@
 """ListeningQuality against listeners, each test left out of the fit in turn. Needs TQA_DATA and ffmpeg."""
 
+import argparse
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,12 +15,11 @@ from benchmarks.data import data_folder
 from tqa_torch.corpus import read_manifest
 from tqa_torch.measures.listening_quality.modes import MODES
 from train.console import quiet_lightning
-from train.listening_quality.__main__ import gather_evidence
-from train.listening_quality.evidence import Evidence, Rating
-from train.listening_quality.fit import run_fit
-from train.listening_quality.objective import due_score
-from train.listening_quality.rated import shipped_tests
-from train.listening_quality.validation import by_test, left_out_scores, pearson, rated_scores
+from train.fitting.evidence import Evidence, Rating
+from train.fitting.objective import due_score
+from train.fitting.ratings import shipped_tests
+from train.fitting.validation import by_test, left_out_scores, pearson, rated_scores
+from train.listening_quality.fit import gather_evidence, run_fit
 
 _WORST = 2
 _DIFFERENCES = {0.1: (0.05, 0.15), 0.2: (0.15, 0.3), 0.5: (0.4, 0.6), 1.0: (0.8, 1.2)}
@@ -132,6 +132,7 @@ def report(evidence: Evidence) -> None:
 
 
 def main() -> None:
+    argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__).parse_args()
     quiet_lightning()
     torch.set_flush_denormal(True)
-    report(gather_evidence(data_folder(), []))
+    report(gather_evidence(data_folder()))

@@ -12,17 +12,20 @@ import torch
 
 import tqa_torch as tqa
 from benchmarks.data import data_folder
+from tqa_torch.corpus.registry import Settings
+from tqa_torch.corpus.scoring.decoding import read_pair
 from tqa_torch.evaluation import compare
 from tqa_torch.hearing.pursuit import DICTIONARIES
-from train.noise.ratings import RatedFile, public_tests
+from train.fitting.ratings import RatedRow, RatedTable
+from train.noise import INTRUSIVENESS
 
 BASELINES = ("level_db_spl", "weighted_level_db_spl", "mean_loudness", "percentile_loudness")
 
 _measure = cache(tqa.NoiseIntrusiveness)
 
 
-def values_of(file: RatedFile) -> dict[str, float]:
-    rate, degraded, reference = file.read()
+def values_of(file: RatedRow) -> dict[str, float]:
+    (degraded, reference), rate = read_pair(file.pair, Settings())
     by_dictionary = {
         name: _measure(rate, dictionary=name).analyze(degraded, reference) for name in DICTIONARIES
     }
@@ -35,13 +38,13 @@ def values_of(file: RatedFile) -> dict[str, float]:
 
 @torch.no_grad()
 def main() -> None:
-    tests, cells = public_tests(data_folder(), overall_quality=False), defaultdict(list)
+    tests, cells = INTRUSIVENESS.public_tests(data_folder()), defaultdict(list)
     for test in tests:
-        files = list(test.files())
+        files = RatedTable(test).rows
         rows = [values_of(file) for file in files]
         comparison = compare(
             {name: [row[name] for row in rows] for name in rows[0]},
-            [file.rating for file in files],
+            [file.mos for file in files],
             ci95=[file.ci95 for file in files],
             conditions=[file.condition for file in files],
         )

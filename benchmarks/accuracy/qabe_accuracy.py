@@ -1,26 +1,26 @@
 """Check QABE on talkers and languages that its fit never saw. It needs TQA_DATA, ffmpeg and Lightning."""
 
 import argparse
-import logging
-import os
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from benchmarks.data import data_folder
 from tqa_torch import simulation as sim
 from tqa_torch.corpus import read_manifest
 from tqa_torch.dsp.checks import check_pair
 from tqa_torch.hearing.sottek import RATE
 from tqa_torch.measures.qabe.checkpoint import DEFAULT_CHECKPOINT, load_checkpoint
 from tqa_torch.measures.qabe.observation import Observation, Observer
+from train.console import quiet_lightning
+from train.fitting.ratings import ListeningTest
 from train.qabe import shipped
 from train.qabe.config import load_config
-from train.qabe.data import ListeningTest
-from train.qabe.fit import PredictorFit, run_fit
+from train.qabe.data import ObservedTest
+from train.qabe.fit import Fitted, run_fit
 from train.qabe.shipped.extensions import CHANNELS
 from train.qabe.shipped.speech import utterances
 
@@ -74,14 +74,14 @@ def print_orders(title: str, scores: list[dict[str, float]]) -> None:
         print(f"| {better} over {worse}, by {margin} | {np.mean(gaps > margin):.0%} | {gaps.mean():.2f} |")
 
 
-def print_tub(data: Path, evidence: ListeningTest, without_german: PredictorFit) -> None:
+def print_tub(data: Path, evidence: ObservedTest, without_german: Fitted) -> None:
     rows = evidence.part(evidence.tests() == "tub_2023")
     descriptions = read_manifest(data / "rated/tub_2023/manifest.csv").texts("description")
     named, mixed, loud = (
         np.array([bool(re.search(pattern, text)) for text in descriptions])
         for pattern in ("Hz|NB|WB", "noise|lipping", r"\+10")
     )
-    columns = {"QABE": without_german(rows.rows).numpy(), **rows.peers()}
+    columns = {"QABE": without_german.predictor(rows.seen).score.numpy(), **rows.peers()}
     print(f"\ntub_2023, from a fit without German\n\n| files | count | {' | '.join(columns)} |")
     for name, chosen in {
         "with a band limit or a codec": named,
@@ -98,9 +98,8 @@ def main() -> None:
     parser.add_argument("evidence", type=Path, help="the manifest that `python -m train.qabe.shipped` wrote")
     parser.add_argument("--cache", type=Path, default=Path("qabe-features.sqlite"))
     arguments = parser.parse_args()
-    logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
-    warnings.filterwarnings("ignore", module="lightning")
-    data = Path(os.environ["TQA_DATA"])
+    quiet_lightning()
+    data = data_folder()
     seen = observe(data)
     predictor = load_checkpoint(DEFAULT_CHECKPOINT).predictor
     print_orders(
@@ -108,8 +107,7 @@ def main() -> None:
         [dict(zip(names, predictor(one).score.tolist(), strict=True)) for _, names, one in seen],
     )
     config = load_config(Path(shipped.__file__).with_name("qabe-1.yaml"))
-    evidence = ListeningTest(arguments.evidence, config, arguments.cache)
-    evidence.setup()
+    evidence = ObservedTest(ListeningTest("", arguments.evidence), config, arguments.cache)
     fits = {
         language: run_fit(evidence.part(evidence.labels("language") != language))
         for language in sorted({language for language, _, _ in seen})

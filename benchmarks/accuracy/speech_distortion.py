@@ -1,8 +1,9 @@
-"""SpeechDistortion's peers on the rated tests, and what moves it on unrated speech. Needs TQA_DATA.
+"""SpeechDistortion beside its peers with each test left out of the fit, and what moves it on unrated speech.
 
-`python -m train.speech_distortion` prints its own r with each test left out.
+Needs TQA_DATA, ffmpeg and the `bench` extra.
 """
 
+import argparse
 from statistics import correlation
 
 import torch
@@ -13,10 +14,12 @@ from benchmarks.data import data_folder
 from tqa_torch import simulation as sim
 from tqa_torch.corpus import read_audio, read_manifest
 from tqa_torch.dsp.resampling import resample
+from train.console import quiet_lightning
+from train.fitting.ratings import ListeningTest
+from train.fitting.validation import by_test, left_out_scores, pearson
 from train.listening_quality.conditions import RATE
-from train.listening_quality.rated import shipped_tests
 from train.listening_quality.simulated import sentence_pairs, utterances
-from train.speech_distortion import DAMAGE, NOISE_FLOORS
+from train.speech_distortion import DAMAGE, DISTORTION, NOISE_FLOORS
 
 
 def both_scores(degraded: list[torch.Tensor], clean: list[torch.Tensor]) -> tuple[float, float]:
@@ -37,17 +40,29 @@ def ladder_scores(pairs: list[torch.Tensor]) -> dict[str, tuple[float, float]]:
     return rows
 
 
-def main() -> None:
+def peer_figures(test: ListeningTest) -> list[float]:
     from speechmos import dnsmos
 
-    data, rows = data_folder(), []
-    for test, path in shipped_tests(data).items():
-        if (manifest := read_manifest(path)).has("sig"):
-            signals = (resample(*read_audio(file), 16_000) for file in manifest.paths("degraded") if file)
-            sig = [float(dnsmos.run(signal.clamp(-1, 1).numpy(), 16_000)["sig_mos"]) for signal in signals]
-            peers = (manifest.numbers("pesq_wb"), manifest.numbers("visqol"), sig)
-            rows.append([test, *(correlation(peer, manifest.numbers("sig")) for peer in peers)])
-    print_table(["r with SIG", "PESQ", "ViSQOL", "DNSMOS SIG"], rows)
+    manifest = read_manifest(test.path)
+    signals = (resample(*read_audio(file), 16_000) for file in manifest.paths("degraded") if file)
+    sig = [float(dnsmos.run(signal.clamp(-1, 1).numpy(), 16_000)["sig_mos"]) for signal in signals]
+    peers = (manifest.numbers("pesq_wb"), manifest.numbers("visqol"), sig)
+    return [correlation(peer, manifest.numbers("sig")) for peer in peers]
+
+
+def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    quiet_lightning()
+    torch.set_flush_denormal(True)
+    data = data_folder()
+    tests = DISTORTION.public_tests(data)
+    peers = {test.name: peer_figures(test) for test in tests}
+    evidence = DISTORTION.gather(tests, data)
+    unseen = left_out_scores(evidence.ratings, lambda kept: DISTORTION.fit(evidence, kept).scores())
+    print_table(
+        ["r with SIG, left out", "ours", "PESQ", "ViSQOL", "DNSMOS SIG"],
+        ([test, pearson(own, unseen), *peers[test]] for test, own in by_test(evidence.ratings).items()),
+    )
     scores = ladder_scores(sentence_pairs(utterances(data, held_out=True))[::2])
     print_table(
         ["", "speech distortion", "listening quality"], ([name, *row] for name, row in scores.items())

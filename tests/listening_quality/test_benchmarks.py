@@ -7,7 +7,7 @@ import tqa_torch as tqa
 from benchmarks.accuracy import ablation
 from benchmarks.accuracy import listening_quality as accuracy
 from tqa_torch import simulation as sim
-from train.listening_quality.evidence import Rating
+from train.fitting.evidence import Rating
 
 RATE = 16_000
 

@@ -75,8 +75,8 @@ def test_a_wrong_setting_is_named(folder, capsys, settings, words):
 
 
 def test_ratings_on_another_scale_are_refused(folder, capsys):
-    (folder / "mushra.csv").write_text("degraded,reference,mos\n0.wav,0.wav,80")
-    assert train(folder, "mushra.pt", manifest="mushra.csv") == 2
+    (folder / "seven.csv").write_text("degraded,reference,mos\n0.wav,0.wav,7")
+    assert train(folder, "seven.pt", manifest="seven.csv") == 2
     assert "line 2, column 'mos'" in capsys.readouterr().err
 
 

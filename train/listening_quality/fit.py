@@ -1,82 +1,63 @@
-"""The fit of a mapping: L-BFGS on all the evidence at once, with no learning rate and nothing random."""
+"""The predictor of ListeningQuality: the model's indicators, and a mapping with constants to fit."""
 
-import sys
-from typing import Any
+from functools import cache
+from pathlib import Path
 
-import lightning
-import torch
-from torch import Tensor, nn
-from torch.utils.data import DataLoader
+from torch import Tensor
 
-from tqa_torch.measures.listening_quality.mapping import Form, ImpairmentMapping, Impairments, to_mos
-from tqa_torch.measures.listening_quality.model import FORM
+from tqa_torch.dsp.batch import pad_signals
+from tqa_torch.dsp.checks import check_pair
+from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
+from tqa_torch.dsp.problems import Problem, describe, flag
+from tqa_torch.measures.listening_quality.mapping import Form, ImpairmentMapping, to_mos
+from tqa_torch.measures.listening_quality.measure import MEASURE_NAME
+from tqa_torch.measures.listening_quality.model import FORM, Model
 from tqa_torch.measures.listening_quality.modes import MODES, Mode
-from train.bounds import BoundedConstants
-from train.listening_quality.evidence import Evidence, Rating
-from train.listening_quality.objective import Objective
+from tqa_torch.measures.listening_quality.observation import Observer
+from train.fitting.evidence import Evidence, Features, Rating
+from train.fitting.fit import ConstantsFit
+from train.fitting.objective import Weighing
+from train.fitting.predictor import Predictor
+from train.listening_quality.simulated import add_simulated
 
-PULL, EPOCHS = 3.0, 10
-
-_STEPS_PER_EPOCH = 12
-
-
-class MappingFit(lightning.LightningModule):
-    """Minimises the objective plus `pull` / 2 times the squared distance of the free numbers from zero."""
-
-    def __init__(
-        self, evidence: Evidence, ratings: list[Rating], form: Form, scale: Mode, pull: float
-    ) -> None:
-        super().__init__()
-        self.objective, self.scale, self.pull = Objective(evidence, ratings, scale.highest_mos), scale, pull
-        self.mapping, self.bounded = ImpairmentMapping(form), BoundedConstants(form.bounds)
-        self.free = nn.Parameter(torch.zeros(len(form.bounds), dtype=torch.float64))
-        indicators, self.direction = evidence.findings()
-        self.indicators = form.arranged(indicators)
-
-    def configure_optimizers(self) -> Any:
-        return torch.optim.LBFGS(
-            self.parameters(),
-            max_iter=_STEPS_PER_EPOCH,
-            history_size=25,
-            tolerance_change=1e-3,
-            line_search_fn="strong_wolfe",
-        )
-
-    def train_dataloader(self) -> DataLoader:
-        return DataLoader([0])  # type: ignore[arg-type]
-
-    def training_step(self, *_: Any) -> Tensor:
-        return self.objective(self.scores()) + self.pull / 2 * self.free.square().sum()
-
-    def impairments(self) -> Impairments:
-        """Of every item, also of those that the objective leaves out."""
-        return self.mapping(self.indicators, self.direction, self.bounded(self.free))
-
-    def scores(self) -> Tensor:
-        return to_mos(self.impairments().total, self.scale)
-
-    def constants(self) -> dict[str, float]:
-        return self.bounded.by_name(self.free)
+DIRECTION = "texture_direction"
 
 
-def run_fit(
-    evidence: Evidence,
-    ratings: list[Rating],
-    form: Form = FORM,
-    scale: Mode = MODES["swb"],
-    *,
-    pull: float = PULL,
-    epochs: int = EPOCHS,
-) -> MappingFit:
-    """Fit to these `ratings` and to all the unrated evidence."""
-    fit = MappingFit(evidence, ratings, form, scale, pull)
-    trainer = lightning.Trainer(
-        accelerator="cpu",  # a few thousand numbers in float64
-        max_epochs=epochs,
-        logger=False,
-        enable_checkpointing=False,
-        enable_model_summary=False,
-        enable_progress_bar=sys.stderr.isatty(),
-    )
-    trainer.fit(fit)
-    return fit.requires_grad_(False)
+@cache
+def _unfitted_stages(sample_rate: int) -> tuple[Observer, Model]:
+    mode = MODES["swb"]
+    observer = Observer(sample_rate, mode, align=True, full_scale_db_spl=DEFAULT_FULL_SCALE_DB_SPL)
+    return observer, Model(None, mode)
+
+
+def observe(sample_rate: int, degraded: Tensor, reference: Tensor) -> Features:
+    observer, model = _unfitted_stages(sample_rate)
+    code = check_pair(degraded, reference, None, None, sample_rate).problem_code
+    seen, has_speech = observer(pad_signals([degraded]), pad_signals([reference]))
+    if problem := describe(flag(code, ~has_speech, Problem.REFERENCE_SILENT))[0]:
+        raise ValueError(problem)
+    judged = model(seen)
+    return {
+        name: value[0] for name, value in (judged.indicators | {DIRECTION: judged.texture_direction}).items()
+    }
+
+
+def mapping_predictor(name: str, form: Form, scale: Mode) -> Predictor:
+    mapping = ImpairmentMapping(form)
+
+    def predict(features: Features, constants: Tensor) -> Tensor:
+        return to_mos(mapping(form.arranged(features), features[DIRECTION], constants).total, scale)
+
+    return Predictor(name, form.bounds, observe, predict, weighing=Weighing(highest_score=scale.highest_mos))
+
+
+QUALITY = mapping_predictor(MEASURE_NAME, FORM, MODES["swb"])._replace(add_unrated=add_simulated)
+
+
+def gather_evidence(data: Path) -> Evidence:
+    return QUALITY.gather(QUALITY.public_tests(data), data)
+
+
+def run_fit(evidence: Evidence, ratings: list[Rating], form: Form = FORM) -> ConstantsFit:
+    """With the default settings. The `form` may read fewer indicators."""
+    return mapping_predictor(MEASURE_NAME, form, MODES["swb"]).fit(evidence, ratings)

@@ -13,8 +13,8 @@ from torch import Tensor
 from tqa_torch import simulation as sim
 from tqa_torch.corpus import read_audio
 from tqa_torch.dsp.resampling import resample
+from train.fitting.evidence import Evidence, Step, Target
 from train.listening_quality.conditions import INAUDIBLE, LISTENER_ANCHORS, POLQA_CONDITIONS, RATE, ladders
-from train.listening_quality.evidence import Evidence, Step, Target
 
 # These talkers are in a rated set, which must be new to the fit when it is left out.
 _RATED_TALKERS = {"p229", "p230", "p232", "p237"}
@@ -102,7 +102,7 @@ def add_simulated(evidence: Evidence, data: Path) -> None:
     def add_anchor(
         name: str, degrade: Callable[[Tensor, int], Tensor], means: Sequence[float], weight: float
     ) -> None:
-        items = [observe(degrade(clean, seed), clean, name) for seed, clean in enumerate(anchor_pairs)]
+        items = [observe(degrade(clean, seed), clean) for seed, clean in enumerate(anchor_pairs)]
         evidence.targets.append(
             Target(name, items, min(means) - _ANCHOR_TOLERANCE, max(means) + _ANCHOR_TOLERANCE, weight)
         )
@@ -117,19 +117,17 @@ def add_simulated(evidence: Evidence, data: Path) -> None:
     for name, (degrade, strengths, bottom) in ladders(recorded_noises(data)).items():
         for _ in range(_LADDER_PAIRS):
             seed, clean = next(in_turn)
-            items = [observe(degrade(clean, strength, seed), clean, name) for strength in strengths]
+            items = [observe(degrade(clean, strength, seed), clean) for strength in strengths]
             evidence.steps += [Step(name, better, worse, _STEP_MARGIN) for better, worse in pairwise(items)]
             evidence.targets.append(Target(f"{name} at its worst", items[-1:], 1, bottom, 0.5))
 
     for utterance in speech:
-        evidence.targets.append(Target("clean", [observe(utterance, utterance, "clean")], 4.62, 5, 3))
+        evidence.targets.append(Target("clean", [observe(utterance, utterance)], 4.62, 5, 3))
     for (name, change), (seed, clean) in zip([*INAUDIBLE.items()] * 3, in_turn, strict=False):
-        changed, same = observe(change(clean, seed), clean, name), observe(clean, clean, name)
+        changed, same = observe(change(clean, seed), clean), observe(clean, clean)
         evidence.steps.append(Step(name, changed, same, -0.1))
     for clean in anchor_pairs[:5]:
-        cut, gap = (
-            observe(sim.jump(clean, RATE, loudest_moment_s(clean), s), clean, "jump") for s in (-0.1, 0.1)
-        )
+        cut, gap = (observe(sim.jump(clean, RATE, loudest_moment_s(clean), s), clean) for s in (-0.1, 0.1))
         evidence.steps.append(Step("a gap costs about what a cut does", cut, gap, -0.2))
     for first, second in zip(speech[:28:2], speech[1::2], strict=False):
         clean, other = sim.set_level(first, RATE), sim.set_level(second, RATE)
@@ -137,4 +135,4 @@ def add_simulated(evidence: Evidence, data: Path) -> None:
             ("another sentence", other, 1.5),
             ("wrong words", with_wrong_words(clean, other), 4.1),
         ):
-            evidence.targets.append(Target(name, [observe(wrong, clean, name)], 1, ceiling, 0.3))
+            evidence.targets.append(Target(name, [observe(wrong, clean)], 1, ceiling, 0.3))

@@ -6,7 +6,7 @@ align: true                  # false only if every pair is in step
 # The trend
 start: qabe-1                # the checkpoint that its constants start from; null for the built-in values
 pull: 1.0                    # how hard they are held there
-epochs: 6
+epochs: 8                    # of 12 steps each
 
 # The kernels. Each pair of gamma and ridge is tried by cross-validation inside the training part.
 gammas: [0.003, 0.01, 0.03, 0.1, 0.5]

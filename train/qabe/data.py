@@ -1,22 +1,19 @@
-"""A listening test as rows of features, for Lightning."""
+"""A listening test as rows of features."""
 
 import copy
 import logging
 import math
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import torch
-from lightning import LightningDataModule
-from torch import Tensor
-from torch.utils.data import DataLoader
 from tqdm import tqdm
 
-from tqa_torch.corpus import CorpusError, Manifest, ManifestError, read_manifest
-from tqa_torch.corpus.tables.pairs import read_pairs
-from tqa_torch.corpus.tables.ratings import peer_columns, read_labels, read_ratings
+from tqa_torch.corpus import CorpusError, ManifestError
+from tqa_torch.corpus.tables.ratings import peer_columns, read_labels
 from tqa_torch.measures.qabe.observation import Observation
+from train.fitting.evidence import Rating
+from train.fitting.ratings import ListeningTest, RatedRow, RatedTable, check_range
 from train.qabe.cache import FeatureCache, Unusable
 from train.qabe.config import Config
 
@@ -24,46 +21,23 @@ MIN_ROWS = 8
 _log = logging.getLogger(__name__)
 
 
-@dataclass
-class Rows:
-    """What a fit reads. `tests` numbers each row's listening test; test 0 sets the scale of the output."""
+class ObservedTest:
+    """The usable rows of a manifest: `used` numbers them, and `seen` holds their features."""
 
-    seen: Observation
-    mos: Tensor
-    weights: Tensor
-    tests: Tensor
-
-    def take(self, chosen: np.ndarray) -> "Rows":
-        seen = Observation(*(part[chosen] for part in self.seen))
-        return Rows(seen, self.mos[chosen], self.weights[chosen], self.tests[chosen])
-
-
-class ListeningTest(LightningDataModule):
-    """The usable rows of a manifest. Its columns are checked at once; `setup` reads the audio."""
-
-    def __init__(self, manifest_path: Path, config: Config, cache_path: Path) -> None:
-        super().__init__()
-        self.config, self.cache_path = config, cache_path
-        self.manifest = manifest = read_manifest(manifest_path)
-        self._pairs = list(read_pairs(manifest))
+    def __init__(self, test: ListeningTest, config: Config, cache_path: Path) -> None:
+        table = RatedTable(test)
+        self.config, self.manifest = config, (manifest := table.manifest)
         manifest.texts("reference")  # raises if there is no such column
-        ratings = read_ratings(manifest)
-        _check(
-            manifest,
-            "mos",
-            ratings.means,
-            0.5,
-            5.5,
-            "on the scale of 1 to 5. For MUSHRA, give 1 + rating / 25",
-        )
+        if table.of_systems:
+            raise ManifestError(f"{manifest.source} rates systems, but QABE needs a rating for each file")
         peers = peer_columns(manifest, config.peers, known=True, besides=[])
         if config.tuning_column and not manifest.has(config.tuning_column):
             _log.info(
                 "there is no column '%s', so the kernels are tuned on random folds", config.tuning_column
             )
         self._numbers = {
-            "mos": np.array(ratings.means),
-            "ci95": np.array(ratings.ci95 or [math.nan] * len(manifest)),
+            "mos": np.array([row.mos for row in table.rows]),
+            "ci95": np.array([row.ci95 for row in table.rows]),
             "weight": np.nan_to_num(self._optional(config.weight_column, 1e-9, 1e9, "above 0"), nan=1.0),
             "model_labelled": np.nan_to_num(self._optional(config.model_labelled_column, 0, 1, "0 or 1")),
         }
@@ -71,12 +45,7 @@ class ListeningTest(LightningDataModule):
         self._tests = np.array(
             read_labels(manifest, config.test_column) if config.test_column else [""] * len(manifest)
         )
-        self.used = np.arange(0)  # the manifest's rows that this holds
-
-    def setup(self, stage: str = "fit") -> None:
-        if len(self.used):
-            return
-        seen = self._observe()
+        seen = self._observe(table.rows, cache_path)
         if len(seen) < MIN_ROWS:
             raise ManifestError(
                 f"{self.manifest.source} has {len(seen)} usable rows, and a fit needs {MIN_ROWS}"
@@ -86,21 +55,22 @@ class ListeningTest(LightningDataModule):
             raise ManifestError(
                 f"every mos in {self.manifest.source} is the same, so there is nothing to learn"
             )
-        self.rows = Rows(
-            Observation(*(torch.cat(parts).double() for parts in zip(*seen.values(), strict=True))),
-            torch.from_numpy(self.numbers("mos")),
-            torch.from_numpy(self.numbers("weight")),
-            torch.from_numpy(np.unique(self.tests(), return_inverse=True)[1]),
+        self.seen = Observation(*(torch.cat(parts).double() for parts in zip(*seen.values(), strict=True)))
+        self._scale_test = min(self.tests())
+
+    def ratings(self) -> list[Rating]:
+        rows = enumerate(
+            zip(self.tests(), self.numbers("mos").tolist(), self.numbers("weight").tolist(), strict=True)
         )
+        return [
+            Rating((item,), test, "", "", mos, sets_scale=bool(test == self._scale_test), weight=weight)
+            for item, (test, mos, weight) in rows
+        ]
 
-    def train_dataloader(self) -> DataLoader:
-        """All rows are one batch."""
-        return DataLoader([self.rows], batch_size=None, collate_fn=lambda rows: rows)  # type: ignore[arg-type]
-
-    def part(self, chosen: np.ndarray) -> "ListeningTest":
+    def part(self, chosen: np.ndarray) -> "ObservedTest":
         """The same test with only the rows of a mask."""
         part = copy.copy(self)
-        part.used, part.rows = self.used[chosen], self.rows.take(chosen)
+        part.used, part.seen = self.used[chosen], Observation(*(values[chosen] for values in self.seen))
         return part
 
     def numbers(self, name: str) -> np.ndarray:
@@ -121,36 +91,26 @@ class ListeningTest(LightningDataModule):
 
     def _optional(self, column: str | None, low: float, high: float, expected: str) -> np.ndarray:
         values = self.manifest.numbers(column) if column else [math.nan] * len(self.manifest)
-        _check(self.manifest, str(column), values, low, high, expected)
+        check_range(self.manifest, str(column), values, low, high, expected)
         return np.array(values)
 
-    def _observe(self) -> dict[int, Observation]:
+    def _observe(self, rows: list[RatedRow], cache_path: Path) -> dict[int, Observation]:
         seen = {}
-        with FeatureCache(self.cache_path, align=self.config.align) as cache:
+        with FeatureCache(cache_path, align=self.config.align) as cache:
             # The parts of one pair of files in a row, so that it is decoded once.
-            rows = sorted(enumerate(self._pairs), key=lambda row: str(row[1][:2]) * row[1].is_cut)
-            for row, pair in tqdm(rows, "features", disable=None):
+            in_order = sorted(enumerate(rows), key=lambda one: str(one[1].pair[:2]) * one[1].pair.is_cut)
+            for index, row in tqdm(in_order, "features", disable=None):
                 try:
-                    if math.isnan(self._numbers["mos"][row]):
-                        raise Unusable("it needs a mos")
-                    seen[row] = cache.observe(pair)
+                    if math.isnan(row.mos):
+                        raise Unusable("it needs a rating")
+                    seen[index] = cache.observe(row.pair)
                 except CorpusError as error:
-                    _log.warning("line %d is left out: %s", self.manifest.lines[row], error)
+                    _log.warning("line %d is left out: %s", row.line, error)
         _log.info(
             "features of %d of %d rows: %d computed, %d from the cache",
             len(seen),
-            len(self._pairs),
+            len(rows),
             cache.computed,
             len(seen) - cache.computed,
         )
         return dict(sorted(seen.items()))
-
-
-def _check(
-    manifest: Manifest, column: str, values: list[float], low: float, high: float, expected: str
-) -> None:
-    for line, value in zip(manifest.lines, values, strict=True):
-        if value < low or value > high:
-            raise ManifestError(
-                f"{manifest.source}, line {line}, column '{column}': {value:g} is not {expected}"
-            )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tqa_torch.evaluation import Fold, disjoint_folds
-from train.qabe.data import MIN_ROWS, ListeningTest
+from train.qabe.data import MIN_ROWS, ObservedTest
 from train.qabe.fit import run_fit
 from train.qabe.kernels import Tuning
 
@@ -20,22 +20,23 @@ class Outcome(NamedTuple):
     experiment: str
     fold: str
     tuning: Tuning
-    rows: ListeningTest
+    rows: ObservedTest
     scores: np.ndarray
 
 
-def run_experiments(data: ListeningTest) -> list[Outcome]:
+def run_experiments(data: ObservedTest) -> list[Outcome]:
     outcomes = []
     for name, counts in data.config.experiments.items():
         title = f"{name}: disjoint by {' and '.join(counts)}"
         for fold in _usable_folds(data, title, counts):
             fit, left_out = run_fit(data.part(fold.training)), data.part(fold.evaluation)
-            outcomes.append(Outcome(title, fold.name, fit.tuning, left_out, fit(left_out.rows).numpy()))
+            scores = fit.predictor(left_out.seen).score.numpy()
+            outcomes.append(Outcome(title, fold.name, fit.tuning, left_out, scores))
             _log.info("experiment %s, without %s: done", name, fold.name)
     return outcomes
 
 
-def _usable_folds(data: ListeningTest, title: str, counts: dict[str, int]) -> Iterator[Fold]:
+def _usable_folds(data: ObservedTest, title: str, counts: dict[str, int]) -> Iterator[Fold]:
     columns = {column: data.labels(column) for column in counts}
     for column, labels in columns.items():
         if not data.manifest.has(column):

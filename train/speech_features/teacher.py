@@ -3,10 +3,9 @@
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import gelu
-from transformers import WhisperModel
-from transformers.audio_utils import mel_filter_bank
 
 from tqa_torch.alignment import FRAME_HOP_S
+from tqa_torch.dsp.libraries import torchaudio
 from tqa_torch.dsp.spectra import power
 from train.speech_features.material import RATE
 
@@ -19,12 +18,18 @@ _FLOOR = 1e-7  # Whisper's own lies 80 dB below the peak, which is about here at
 
 def mel_matrix(bins: int) -> Tensor:
     """Whisper's bands on `bins` up to 8 kHz. -> (bins, MELS)."""
-    return torch.tensor(mel_filter_bank(bins, MELS, 0, RATE / 2, RATE, "slaney", "slaney")).float()
+    return torchaudio().functional.melscale_fbanks(bins, 0, RATE / 2, MELS, RATE, "slaney", "slaney")
 
 
 class Teacher(nn.Module):
     def __init__(self) -> None:
         super().__init__()
+        try:
+            from transformers import WhisperModel
+        except ImportError as error:
+            raise ImportError(
+                f"the teacher needs transformers ({error}). Run `pip install '.[distill]'`"
+            ) from error
         self.encoder = WhisperModel.from_pretrained(NAME).encoder.eval()
         self.to_mels = mel_matrix(_WINDOW // 2 + 1)
 

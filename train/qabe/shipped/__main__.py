@@ -2,7 +2,6 @@
 
 import argparse
 import csv
-import os
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -10,27 +9,15 @@ from pathlib import Path
 from torch import Tensor
 from tqdm import tqdm
 
-from tqa_torch.corpus import read_manifest
-from tqa_torch.corpus.audio.writing import write_audio
+from tqa_torch.corpus import write_audio
 from tqa_torch.hearing.sottek import RATE
+from train.console import add_data, check_data
+from train.fitting.ratings import ListeningTest, RatedTable
 from train.qabe.shipped.anchors import anchor_means, anchors
 from train.qabe.shipped.extensions import extensions
 from train.qabe.shipped.speech import utterances
 
 _PEERS = ("pesq_wb", "visqol")
-_COLUMNS = (
-    "degraded",
-    "reference",
-    "mos",
-    "ci95",
-    "condition",
-    "speaker",
-    "language",
-    "test",
-    "weight",
-    "model_labelled",
-    *_PEERS,
-)
 # The language of each test, and the weight of a file: less where it has few votes or no ACR scale.
 _TESTS = {
     "tub_2023": ("de", 2.0),
@@ -45,17 +32,21 @@ Row = dict[str, object]
 
 def rated_rows(data: Path) -> Iterator[Row]:
     for test, (language, weight) in _TESTS.items():
-        manifest = read_manifest(data / "rated" / test / "manifest.csv")
-        columns: dict[str, list] = {name: manifest.paths(name) for name in ("degraded", "reference")}
-        columns |= {name: manifest.texts(name) for name in ("mos", "ci95", *_PEERS)}
-        columns |= {
-            name: [f"{test} {cell}" for cell in manifest.texts(name)] for name in ("condition", "speaker")
-        }
-        if max(manifest.numbers("mos")) > 5:  # MUSHRA
-            columns["mos"] = [1 + rating / 25 for rating in manifest.numbers("mos")]
-            columns["ci95"] = [margin / 25 for margin in manifest.numbers("ci95")]
-        for cells in zip(*columns.values(), strict=True):
-            yield dict(zip(columns, cells, strict=True), test=test, language=language, weight=weight)
+        table = RatedTable(ListeningTest(test, data / "rated" / test / "manifest.csv"))
+        for row, *peers in zip(table.rows, *map(table.manifest.texts, _PEERS), strict=True):
+            yield {
+                "degraded": row.pair.degraded,
+                "reference": row.pair.reference,
+                "mos": row.mos,
+                "ci95": row.ci95,
+                "condition": f"{test} {row.condition}",
+                "speaker": f"{test} {row.speaker}",
+                "language": language,
+                "test": test,
+                "weight": weight,
+                "model_labelled": 0,
+                **dict(zip(_PEERS, peers, strict=True)),
+            }
 
 
 def simulated_rows(data: Path, folder: Path) -> Iterator[Row]:
@@ -85,17 +76,16 @@ def simulated_rows(data: Path, folder: Path) -> Iterator[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m train.qabe.shipped", description=__doc__)
     parser.add_argument("folder", type=Path, help="a new folder, for about 400 MB")
-    parser.add_argument("--data", type=Path, default=os.environ.get("TQA_DATA"), help="default: $TQA_DATA")
+    add_data(parser)
     arguments = parser.parse_args()
-    if arguments.data is None or not (arguments.data / "rated").is_dir():
-        parser.error("--data or TQA_DATA must name a folder with rated/, speech/ and standards/")
+    check_data(parser, arguments.data, "rated", "speech", "standards")
     if arguments.folder.exists():
         parser.error(f"{arguments.folder} exists. Name a new folder")
     arguments.folder.mkdir(parents=True)
     data = arguments.data.resolve()
     rows = [*rated_rows(data), *simulated_rows(data, arguments.folder)]
     with (arguments.folder / "manifest.csv").open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, _COLUMNS)
+        writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
         writer.writerows(rows)
     print(f"wrote {len(rows)} rows to {arguments.folder / 'manifest.csv'}")

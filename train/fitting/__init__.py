@@ -1,0 +1,1 @@
+"""What all fits to listeners' ratings share. docs/training.md shows how a new predictor uses it."""

@@ -1,0 +1,64 @@
+"""All that the fit has to know of a MOS predictor."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from torch import Tensor
+
+from tqa_torch.checkpoint import Bounds
+from train.fitting.evidence import Evidence, Features, Observe, Rating, ReferenceUse
+from train.fitting.fit import ConstantsFit
+from train.fitting.objective import Objective, Weighing
+from train.fitting.ratings import ListeningTest, shipped_tests
+
+
+def all_public_tests(data: Path) -> list[ListeningTest]:
+    return [ListeningTest(name, path) for name, path in shipped_tests(data).items()]
+
+
+class Predictor(NamedTuple):
+    """A way from recordings to scores, with constants to fit.
+
+    Attributes:
+        name: the measure that its checkpoints are for.
+        bounds: the start and range of each constant.
+        observe: the features of one recording, which no constant may change.
+        predict: from the features of all items, and the constants in the order of `bounds`, to scores.
+        column: the ratings in a user's manifest.
+        public_tests: those to take from the data folder.
+        add_unrated: adds targets and steps on speech that it simulates from the data folder.
+        derive: changes the features before each fit. It is told the tests left out, and the data folder.
+    """
+
+    name: str
+    bounds: Mapping[str, Bounds]
+    observe: Observe
+    predict: Callable[[Features, Tensor], Tensor]
+    column: str = "mos"
+    reference: ReferenceUse = "required"
+    public_tests: Callable[[Path], list[ListeningTest]] = all_public_tests
+    add_unrated: Callable[[Evidence, Path], None] | None = None
+    derive: Callable[[Features, set[str], Path], Features] | None = None
+    weighing: Weighing = Weighing()
+    pull: float = 3.0
+    epochs: int = 10
+
+    def gather(self, tests: Iterable[ListeningTest], data: Path | None = None) -> Evidence:
+        evidence = Evidence(self.observe, data=data)
+        for test in tests:
+            evidence.add_test(test, self.reference)
+        if self.add_unrated and data:
+            self.add_unrated(evidence, data)
+        return evidence
+
+    def fit(self, evidence: Evidence, ratings: list[Rating]) -> ConstantsFit:
+        """To these `ratings` and to all the unrated evidence."""
+        features = evidence.features()
+        if self.derive and evidence.data:
+            left_out = {rating.test for rating in evidence.ratings} - {rating.test for rating in ratings}
+            features = self.derive(features, left_out, evidence.data)
+        score = partial(self.predict, {name: value.double() for name, value in features.items()})
+        objective = Objective(ratings, self.weighing, evidence.targets, evidence.steps)
+        return ConstantsFit(self.bounds, score, objective, self.pull).run(self.epochs)

@@ -1,1 +1,0 @@
-"""The fits of the two noise measures."""
