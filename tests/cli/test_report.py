@@ -24,7 +24,7 @@ def write_results(path, scores, condition=""):
 
 
 def test_a_pair_gets_the_scores_of_tqa_score_and_its_cause(tqa):
-    measures = "-m listening_quality -m noise_intrusiveness -m noise_class_quality"
+    measures = "-m p835 -m noise_class_quality"
     printed = tqa(f"score late.wav -r clean.wav --mode nb {measures}").out
     assert tqa("report late.wav -r clean.wav --mode nb -m noise_class_quality").status == 0
     shown = re.findall(r'class="big">([\d.]+)', Path("report.html").read_text("utf-8"))
@@ -76,6 +76,31 @@ def test_one_table_may_hold_the_systems(tqa, column, option):
     Path("all.csv").write_text(HEADER.replace("condition", column) + "".join(rows))
     tqa(f"report all.csv --worst 0 {option}")
     assert re.search(r"b better \+1.00 .* c worse -0.50", text_of(section="difference"))
+
+
+P835 = "degraded,system,listening_quality,speech_distortion,noise_intrusiveness,mos,sig,bak\n" + "".join(
+    f"{number}.wav,{row}\n"
+    for number, row in enumerate(
+        [
+            "gentle,3,4.4,2,2,4,2",
+            "gentle,2,4.0,2.4,3,5,1",
+            "gentle,1,1,,1,1,3",
+            "<i>hard,2.5,2.0,4.6,2,2,4",
+            "<i>hard,3.5,2.4,4.8,4,1,5",
+        ]
+    )
+)
+
+
+@pytest.mark.parametrize("column", ["system", "condition"])
+def test_systems_are_plotted_by_speech_against_noise_on_the_files_that_have_both(tqa, column):
+    Path("all.csv").write_text(P835.replace("system", column))
+    tqa("report all.csv --worst 0")
+    assert "1 <i>hard 2.20 4.70 2 2 gentle 4.20 2.20 2" in text_of(section="trade")
+    pins = re.findall(r'"pin" style="left: ([\d.]+)%; bottom: ([\d.]+)%', Path("report.html").read_text())
+    (hard_right, hard_up), (gentle_right, gentle_up) = (map(float, pin) for pin in pins)
+    assert min(hard_right, gentle_up) > 50 > max(hard_up, gentle_right)
+    assert re.findall(r"listeners \((\w+)\)", text_of(section="listeners")) == ["mos", "sig", "bak"]
 
 
 def test_a_checkpoint_of_a_measure_that_is_not_shown_does_no_harm(tqa):

@@ -14,7 +14,7 @@ from tqa_torch.report.systems import Row
 
 def row(score, reference, condition="", name="file.wav"):
     files = Pair(Path(name), reference and Path(reference))
-    return Row(1, name, files, Settings(), "", condition, {}, {"mos": score}, math.nan, "")
+    return Row(1, name, files, Settings(), "", condition, {}, {"mos": score}, {}, "")
 
 
 def compared(baseline, candidate):

@@ -10,7 +10,7 @@ import typer
 
 from tqa_torch.corpus.audio.reading import PLAUSIBLE_RATES, RAW_ENCODINGS, RawFormat
 from tqa_torch.corpus.errors import CorpusError
-from tqa_torch.corpus.registry import DEFAULT_MEASURE, MEASURES, Settings
+from tqa_torch.corpus.registry import CHOICES, DEFAULT_MEASURE, Settings
 
 
 class Mode(str, Enum):
@@ -54,7 +54,7 @@ MeasureOption = Annotated[
         "--measure",
         "-m",
         metavar="NAME",
-        help=f"One of: {', '.join(MEASURES)}. Repeat it for several. [default: {DEFAULT_MEASURE}]",
+        help=f"One of: {CHOICES}. Repeat it for several. [default: {DEFAULT_MEASURE}]",
     ),
 ]
 ModeOption = Annotated[

@@ -8,7 +8,7 @@ import typer
 from tqa_torch.cli import options
 from tqa_torch.cli.terminal import tell
 from tqa_torch.corpus.errors import CorpusError
-from tqa_torch.corpus.registry import MEASURES, chosen_measures
+from tqa_torch.corpus.registry import CHOICES, chosen_measures
 
 
 def report(
@@ -34,8 +34,7 @@ def report(
             "--measure",
             "-m",
             metavar="NAME",
-            help=f"One of: {', '.join(MEASURES)}. Repeatable; the first ranks the files. "
-            "[default: those in the results]",
+            help=f"One of: {CHOICES}. Repeatable; the first ranks the files. [default: those in the results]",
         ),
     ] = None,
     worst: Annotated[

@@ -17,7 +17,7 @@ from tqa_torch.corpus.scoring.measures import assign_checkpoints, describe_measu
 from tqa_torch.corpus.tables.cells import column_key
 from tqa_torch.corpus.tables.inputs import check_references, input_files, unpaired_notes
 from tqa_torch.corpus.tables.pairs import read_pairs
-from tqa_torch.corpus.tables.ratings import SYSTEM_MEAN, letter_case_notes, read_ratings
+from tqa_torch.corpus.tables.ratings import SYSTEM_MEAN, letter_case_notes, rating_columns, read_ratings
 from tqa_torch.report.pages import check_page_path, corpus_page, pair_page
 from tqa_torch.report.pair import explain, explaining_measures
 from tqa_torch.report.systems import Row, narrowed, rows_of, system_names
@@ -70,18 +70,17 @@ def page_of_corpus(
     worst: int,
 ) -> tuple[str, Status]:
     measures = measures or _shared_measures(tables)
-    rating = rating or ("mos" if any(table.has("mos") for table in tables) else None)
-    rated = [table for table in tables if rating and table.has(rating)] or (tables if rating else [])
-    for table in rated:
-        table.numbers(rating or "")  # a bad column is named before the scoring, not after it
+    ratings = rating_columns(tables, measures, rating, ["mos"])
+    for column in ratings.values():
+        for table in [table for table in tables if table.has(column)] or tables:
+            table.numbers(column)  # a bad column is named before the scoring, not after it
     rows: list[Row] = []
     methods, notes, names = [], [], system_names([table.source for table in tables])
     for table, name in zip(tables, names, strict=True):
         tell_notes([*table.notes, *unpaired_notes(table)])
         scores, problems, used, method, remarks = _scored(table, measures, settings, device)
         notes += [f"{name}{', ' * bool(name)}{remark}" for remark in remarks]
-        column = rating if rating and table.has(rating) else None
-        rows += rows_of(table, scores, problems, used, system=name, rating=column)
+        rows += rows_of(table, scores, problems, used, system=name, rating_columns=ratings.values())
         methods.append(method)
         if all(chain(methods[0].values(), method.values())) and (
             change := first_difference(methods[0], method)
@@ -96,7 +95,7 @@ def page_of_corpus(
     title = (
         " and ".join([", ".join(names[:-1]), names[-1]]) if tables[1:] else tables[0].source.resolve().name
     )
-    page = corpus_page(rows, title, methods[0], rating=rating, baseline=baseline, worst=worst, notes=notes)
+    page = corpus_page(rows, title, methods[0], ratings=ratings, baseline=baseline, worst=worst, notes=notes)
     if failed := sum(bool(row.problem) for row in rows):
         tell(f"{failed} of {len(rows)} rows lack a score; the page says why")
     return page, Status.SOME_FAILED if failed else Status.ALL_SCORED

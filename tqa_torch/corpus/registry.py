@@ -1,6 +1,6 @@
 """The measures that can score files, and their settings. A new one joins with one line of `MEASURES`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from tqa_torch.corpus.audio.reading import RawFormat
@@ -12,6 +12,7 @@ class Entry(NamedTuple):
 
     `labels` are the fields of its details that hold words, and become columns with the indicators. A measure
     that `hears_noise_only` would give its best score to a silent recording, which gets a problem instead.
+    `rating` is the column in which a P.835 test has the listeners' ratings of what it predicts.
     """
 
     class_name: str
@@ -19,19 +20,23 @@ class Entry(NamedTuple):
     settings: tuple[str, ...]
     labels: tuple[str, ...] = ()
     hears_noise_only: bool = False
+    rating: str | None = None
 
 
 MEASURES = {
     "listening_quality": Entry("ListeningQuality", "required", ("mode", "align", "full_scale_db_spl")),
+    "speech_distortion": Entry("SpeechDistortion", "required", ("align", "full_scale_db_spl"), rating="sig"),
     "noise_intrusiveness": Entry(
-        "NoiseIntrusiveness", "optional", ("align", "full_scale_db_spl"), hears_noise_only=True
+        "NoiseIntrusiveness", "optional", ("align", "full_scale_db_spl"), hears_noise_only=True, rating="bak"
     ),
     "noise_class_quality": Entry(
         "NoiseClassQuality", "unused", ("full_scale_db_spl",), ("noise_class",), hears_noise_only=True
     ),
     "qabe": Entry("QABE", "required", ("align",)),
 }
-DEFAULT_MEASURE = "listening_quality"
+P835 = QUALITY, SPEECH, NOISE = "listening_quality", "speech_distortion", "noise_intrusiveness"
+DEFAULT_MEASURE = QUALITY
+CHOICES = f"{', '.join(MEASURES)}, or p835 for the first three"
 
 
 class Settings(NamedTuple):
@@ -74,10 +79,16 @@ def shipped_checkpoints(facts: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def chosen_measures(options: list[str] | None) -> list[str]:
-    """The distinct names in the `-m` options, each of which may list several with commas."""
-    names = [name.strip() for option in options or [DEFAULT_MEASURE] for name in option.split(",")]
-    for name in names:
-        if name not in MEASURES:
-            raise CorpusError(f"there is no measure '{name}'. Choose from: {', '.join(MEASURES)}")
+def chosen_measures(options: str | Sequence[str] | None) -> list[str]:
+    """The distinct names in the `-m` options, each of which may list several with commas.
+
+    >>> chosen_measures(["qabe, p835", "noise_intrusiveness"])
+    ['qabe', 'listening_quality', 'speech_distortion', 'noise_intrusiveness']
+    """
+    listed = options if isinstance(options, str) else ",".join(options or [DEFAULT_MEASURE])
+    names: list[str] = []
+    for name in map(str.strip, listed.split(",")):
+        if name not in (*MEASURES, "p835"):
+            raise CorpusError(f"there is no measure '{name}'. Choose from: {CHOICES}")
+        names += P835 if name == "p835" else [name]
     return list(dict.fromkeys(names))

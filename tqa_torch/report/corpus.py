@@ -92,7 +92,7 @@ def worst_rows(rows: Sequence[Row], measure: str, count: int) -> list[Row]:
     return sorted(scored, key=lambda row: row.scores[measure])[:count]
 
 
-def table(rows: Sequence[Row], measures: Sequence[str], rating: str | None) -> list[dict[str, Any]]:
+def table(rows: Sequence[Row], measures: Sequence[str]) -> list[dict[str, Any]]:
     """The columns that hold anything, as JSON types. A missing number is None."""
 
     def numbers(values: list[float]) -> list[float | None]:
@@ -103,7 +103,10 @@ def table(rows: Sequence[Row], measures: Sequence[str], rating: str | None) -> l
         ("Row", "count", [row.number for row in rows]),
         ("File", "file", [row.name for row in rows]),
         *((scale_of(name).title, "score", numbers([row.scores[name] for row in rows])) for name in measures),
-        (f"Listeners ({rating})", "score", numbers([row.rating for row in rows])),
+        *(
+            (f"Listeners ({key})", "score", numbers([r.ratings[key] for r in rows]))
+            for key in rows[0].ratings
+        ),
         ("System", "text", [row.system for row in rows]),
         ("Condition", "text", [row.condition for row in rows]),
         *((label.capitalize(), "text", [row.labels.get(label, "") for row in rows]) for label in labels),

@@ -1,4 +1,4 @@
-"""The plots of a corpus: how its scores spread, and how they agree with listeners."""
+"""The plots of a corpus: how its scores spread, what they trade, and how they agree with listeners."""
 
 import math
 from collections.abc import Sequence
@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from tqa_torch.corpus.registry import NOISE, SPEECH
 from tqa_torch.corpus.results.summary import Summary, mean_interval
 from tqa_torch.evaluation import Comparison, compare, condition_means, fit_monotone_cubic
 from tqa_torch.evaluation.agreement import MIN_MAPPED
 from tqa_torch.report.plots import Axis, Mark, Plot, area, axis, dots, line
 from tqa_torch.report.scales import scale_of
-from tqa_torch.report.systems import Row
+from tqa_torch.report.systems import Row, grouped
 
 SCORES = axis("predicted score", 0.9, 5.1)
 _HEIGHT = Axis("", 0.0, 1.0, ())
 _LEAST_FOR_INTERVAL = 3  # that of two files is mostly wider than the scale
 _MOST_DOTS = 60  # in a strip; more scores become an outline
+_MOST_POINTS = 30  # each has a number, and more would hide each other's
 
 
 class Strip(NamedTuple):
@@ -30,6 +32,15 @@ class Strip(NamedTuple):
 class Scatter(NamedTuple):
     plot: Plot
     comparison: Comparison
+
+
+class Trade(NamedTuple):
+    """SIG and BAK by system or condition, as `field` says, in the order of the plot's numbers."""
+
+    plot: Plot
+    field: str
+    points: dict[str, tuple[Summary, Summary]]
+    omitted: int
 
 
 def strip(rows: Sequence[Row], measure: str) -> Strip:
@@ -52,8 +63,8 @@ def strip(rows: Sequence[Row], measure: str) -> Strip:
 
 def scatter(rows: Sequence[Row], measure: str, rating: str) -> Scatter:
     """Raises `ValueError` where the ratings allow no comparison."""
-    rated = [row for row in rows if not math.isnan(row.scores[measure] + row.rating)]
-    scores, ratings = np.array([[row.scores[measure], row.rating] for row in rated]).reshape(-1, 2).T
+    rated = [row for row in rows if not math.isnan(row.scores[measure] + row.ratings[rating])]
+    scores, ratings = np.array([[r.scores[measure], r.ratings[rating]] for r in rated]).reshape(-1, 2).T
     conditions = [f"{row.system}\n{row.condition}" if row.condition else "" for row in rated]
     comparison = compare({measure: scores}, ratings, conditions=conditions if any(conditions) else None)
     low, high = (1, 5) if 1 <= ratings.min() <= ratings.max() <= 5 else (ratings.min(), ratings.max())
@@ -69,3 +80,36 @@ def scatter(rows: Sequence[Row], measure: str, rating: str) -> Scatter:
         )
     caption = "The closer the dots lie to the curve, the better the score stands in for these listeners."
     return Scatter(Plot(scale_of(measure).title, caption, SCORES, y, marks), comparison)
+
+
+def trade(rows: Sequence[Row]) -> Trade | None:
+    """Of the files that have both scores, best first. None if there are no two groups to compare."""
+    scored = [row for row in rows if all(math.isfinite(row.scores.get(n, math.nan)) for n in (SPEECH, NOISE))]
+    field = "system" if len(grouped(rows, "system")) > 1 else "condition"
+    means = {
+        name: (strip(group, SPEECH).summary, strip(group, NOISE).summary)
+        for name, group in grouped(scored, field).items()
+    }
+    if len(means) < 2:
+        return None
+    points = dict(sorted(means.items(), key=lambda entry: -sum(s.mean for s in entry[1]))[:_MOST_POINTS])
+    speech, noise = zip(*points.values(), strict=True)
+    x = _around("noise intrusiveness (BAK): quieter to the right", noise)
+    y = _around("speech distortion (SIG): cleaner toward the top", speech)
+    bars = "".join(
+        line(x, y, [bak.low, bak.high], [sig.mean] * 2) + line(x, y, [bak.mean] * 2, [sig.low, sig.high])
+        for sig, bak in points.values()
+        if math.isfinite(sig.low)
+    )
+    caption = "Removing more noise moves a point to the right; harming the voice moves it down."
+    marks = [Mark("line soft", bars, "95 % intervals")] * bool(bars)
+    numbered = [(bak.mean, sig.mean) for sig, bak in points.values()]
+    return Trade(
+        Plot("SIG against BAK", caption, x, y, marks, None, numbered), field, points, len(means) - len(points)
+    )
+
+
+def _around(label: str, summaries: Sequence[Summary]) -> Axis:
+    """Wide enough for the intervals, as far as they lie on the scale."""
+    ends = np.clip([(part.low, part.mean, part.high) for part in summaries], 1, 5)
+    return axis(label, float(np.nanmin(ends)) - 0.15, float(np.nanmax(ends)) + 0.15)

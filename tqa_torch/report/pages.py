@@ -4,7 +4,7 @@ import base64
 import hashlib
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -39,16 +39,16 @@ def corpus_page(
     title: str,
     method: dict[str, Any],
     *,
-    rating: str | None = None,
+    ratings: Mapping[str, str],
     baseline: str | None = None,
     worst: int = 5,
     notes: Sequence[str] = (),
 ) -> str:
     """The first measure of `method` ranks the files, of which the `worst` are read again and explained."""
     measures, notes, scatters = list(method), list(notes), {}
-    for measure in measures if rating else ():
+    for measure, rating in ratings.items():
         try:
-            scatters[measure] = corpus_plots.scatter(rows, measure, rating or "")
+            scatters[measure] = corpus_plots.scatter(rows, measure, rating)
         except ValueError as error:
             notes.append(f"{scale_of(measure).title} is not plotted against listeners: {error}.")
     systems = grouped(rows, "system")
@@ -66,10 +66,11 @@ def corpus_page(
         score_axis=corpus_plots.SCORES,
         spreads={measure: corpus.spread(rows, measure) for measure in measures},
         contrasts=corpus.contrasts(rows, measures, baseline),
+        trade=corpus_plots.trade(rows),
         scatters=scatters,
         worst=[(row, *_explained(row, measures[0])) for row in corpus.worst_rows(rows, measures[0], worst)],
         failures=[row for row in rows if row.problem],
-        table=corpus.table(rows, measures, rating),
+        table=corpus.table(rows, measures),
     )
 
 

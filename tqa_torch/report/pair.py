@@ -9,10 +9,11 @@ from torch import Tensor
 
 from tqa_torch.alignment import FRAME_HOP_S, Aligner
 from tqa_torch.corpus import CorpusError
-from tqa_torch.corpus.registry import MEASURES, Settings
+from tqa_torch.corpus.registry import MEASURES, NOISE, QUALITY, SPEECH, Settings
 from tqa_torch.corpus.scoring.decoding import Decoder
 from tqa_torch.corpus.scoring.measures import build_measures
 from tqa_torch.corpus.scoring.scorer import NOT_FOUND_NOTE
+from tqa_torch.corpus.scoring.together import analyze_together
 from tqa_torch.corpus.tables.pairs import Pair
 from tqa_torch.dsp.pooling import moving_mean
 from tqa_torch.hearing.loudness import Loudness
@@ -23,7 +24,6 @@ from tqa_torch.report.causes import Cause, find_causes
 from tqa_torch.report.players import player_sources
 from tqa_torch.report.plots import Plot
 
-QUALITY, NOISE = "listening_quality", "noise_intrusiveness"
 SHOWN_S = 30.0  # more would make the page heavy and its maps a blur
 _UNEQUAL_S = 1.0
 
@@ -56,7 +56,7 @@ class Explanation(NamedTuple):
 
 
 def explaining_measures(has_reference: bool, others: Sequence[str] = ()) -> list[str]:
-    return list(dict.fromkeys([*[QUALITY] * has_reference, NOISE, *others]))
+    return list(dict.fromkeys([*[QUALITY, SPEECH] * has_reference, NOISE, *others]))
 
 
 @torch.no_grad()
@@ -65,7 +65,7 @@ def explain(pair: Pair, settings: Settings, names: Sequence[str]) -> Explanation
     decoded = Decoder(settings)(pair)
     signals, rate = decoded.signals()
     measures = build_measures(names, settings, rate)
-    found = _analyze(measures, signals, rate, align=settings.align is not False)
+    found = _analyze(measures, signals, rate)
     scores = {name: _score(name, details) for name, details in found.items()}
     if not any(math.isfinite(score.value) for score in scores.values()):
         raise CorpusError(f"{pair.degraded} cannot be scored: {scores[next(iter(scores))].problem}")
@@ -121,15 +121,10 @@ def explain(pair: Pair, settings: Settings, names: Sequence[str]) -> Explanation
     )
 
 
-def _analyze(measures: Mapping[str, Any], signals: list[Tensor], rate: int, *, align: bool) -> dict[str, Any]:
-    shared = {"alignment": Aligner(rate).find(signals[0], signals[1])} if align and signals[1:] else {}
-    return {
-        name: measure.analyze(signals[0])
-        if MEASURES[name].reference == "unused"
-        else measure.analyze(*signals, **shared)
-        for name, measure in measures.items()
-        if signals[1:] or MEASURES[name].reference != "required"
-    }
+def _analyze(measures: Mapping[str, Any], signals: list[Tensor], rate: int) -> dict[str, Any]:
+    compared = {name: measure for name, measure in measures.items() if MEASURES[name].reference != "unused"}
+    found = dict(analyze_together(compared, Aligner(rate), signals))
+    return {name: found.get(name) or measure.analyze(signals[0]) for name, measure in measures.items()}
 
 
 def _score(name: str, details: Any) -> Score:

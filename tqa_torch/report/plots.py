@@ -56,6 +56,7 @@ class Plot(NamedTuple):
     y: Axis
     marks: Sequence[Mark] = ()
     image: Image | None = None
+    numbered: Sequence[tuple[float, float]] = ()  # points that show their place in this list
 
 
 def axis(label: str, low: float, high: float, *, intervals: int = 5, least_span: float = 1e-6) -> Axis:

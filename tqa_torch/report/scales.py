@@ -10,6 +10,7 @@ _BACKGROUND = (  # ITU-T P.835
     "slightly noticeable",
     "not noticeable",
 )
+_SIGNAL = ("very distorted", "fairly distorted", "somewhat distorted", "slightly distorted", "not distorted")
 
 
 class Scale(NamedTuple):
@@ -25,6 +26,9 @@ class Scale(NamedTuple):
 
 _SCALES = {
     "listening_quality": Scale("Listening quality", "How good the speech sounds, all in all."),
+    "speech_distortion": Scale(
+        "Speech distortion", "How intact the voice is, whatever the noise: higher is cleaner.", _SIGNAL
+    ),
     "noise_intrusiveness": Scale(
         "Noise intrusiveness", "How little the background disturbs: higher is quieter.", _BACKGROUND
     ),

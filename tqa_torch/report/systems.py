@@ -17,7 +17,7 @@ _LABEL_COLUMNS = ("speaker", "language")
 
 
 class Row(NamedTuple):
-    """`number` counts from 1 in its table. A missing score or rating is NaN, and missing text is ""."""
+    """`number` counts from 1 in its table. `scores` go by measure and `ratings` by column; NaN is missing."""
 
     number: int
     name: str
@@ -27,7 +27,7 @@ class Row(NamedTuple):
     condition: str
     labels: dict[str, str]
     scores: dict[str, float]
-    rating: float
+    ratings: dict[str, float]
     problem: str
 
 
@@ -38,7 +38,7 @@ def rows_of(
     settings: Settings,
     *,
     system: str = "",
-    rating: str | None = None,
+    rating_columns: Iterable[str] = (),
 ) -> list[Row]:
     """A column `system` divides the table's own `system` further."""
     blank = [""] * len(table)
@@ -46,7 +46,10 @@ def rows_of(
     parts = read_labels(table, "system") if table.has("system") else blank
     conditions = read_conditions(table) or blank
     labels = {column: table.texts(column) for column in _LABEL_COLUMNS if table.has(column)}
-    ratings = read_ratings(table, rating).means if rating else [math.nan] * len(table)
+    unrated = [math.nan] * len(table)
+    ratings = {
+        name: read_ratings(table, name).means if table.has(name) else unrated for name in rating_columns
+    }
     rows = []
     for index, name in enumerate(names):
         own = {measure: column[index] for measure, column in scores.items()}
@@ -61,7 +64,7 @@ def rows_of(
                 condition=conditions[index],
                 labels={column: texts[index] for column, texts in labels.items()},
                 scores=own,
-                rating=ratings[index],
+                ratings={name: column[index] for name, column in ratings.items()},
                 problem=(problems[index] or "it has no score, or names no file") if is_lacking else "",
             )
         )

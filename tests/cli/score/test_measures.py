@@ -12,6 +12,7 @@ from tqa_torch.corpus import read_results
 
 CLASSES = {
     "listening_quality": "ListeningQuality",
+    "speech_distortion": "SpeechDistortion",
     "noise_intrusiveness": "NoiseIntrusiveness",
     "noise_class_quality": "NoiseClassQuality",
     "qabe": "QABE",
@@ -37,6 +38,29 @@ def test_all_measures_score_as_in_python_on_one_alignment(tqa, monkeypatch):
         for measure in CLASSES:
             names = [row["degraded"], "clean.wav"][: 1 if measure == "noise_class_quality" else 2]
             assert float(row[measure]) == pytest.approx(from_python(measure, *names).score.item(), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "analyses"),
+    [
+        ("-m speech_distortion,p835", 1),
+        ("-m p835 --mode nb", 2),
+        ("-m p835 --checkpoint listening-quality-3", 2),
+    ],
+)
+def test_speech_distortion_reuses_the_analysis_of_a_quality_that_is_like_its_own(
+    tqa, monkeypatch, options, analyses
+):
+    expected = from_python("speech_distortion", "late.wav", "clean.wav").score.item()
+    calls, analyze = [], tqa_torch.ListeningQuality.analyze
+    monkeypatch.setattr(
+        tqa_torch.ListeningQuality,
+        "analyze",
+        lambda *given, **named: calls.append(1) or analyze(*given, **named),
+    )
+    (row,) = tqa(f"score late.wav -r clean.wav -o - {options}").rows
+    assert {"listening_quality", "noise_intrusiveness"} < row.keys()
+    assert (float(row["speech_distortion"]), len(calls)) == (pytest.approx(expected, abs=1e-3), analyses)
 
 
 def test_a_row_without_a_reference_has_the_measures_that_need_none(tqa):

@@ -35,6 +35,8 @@ def test_other_measures_and_options():
     expected = tqa.ListeningQuality(RATE, **options)(NOISY, CLEAN), tqa.NoiseClassQuality(RATE)(NOISY)
     found = tqa.score(NOISY, CLEAN, RATE, **options), tqa.score(NOISY, None, RATE, "noise_class_quality")
     assert found == pytest.approx([part.item() for part in expected], abs=1e-3)
+    speech = tqa.SpeechDistortion(RATE)(NOISY, CLEAN).item()
+    assert tqa.score(NOISY, CLEAN, RATE, "speech_distortion") == pytest.approx(speech, abs=1e-3)
 
 
 def test_what_was_done_to_the_channels_is_a_warning():
@@ -52,6 +54,7 @@ def test_what_was_done_to_the_channels_is_a_warning():
         ((NOISY, None, RATE), ValueError, "needs the clean reference"),
         ((NOISY.expand(2, -1), CLEAN, RATE), ValueError, "for a batch"),
         ((NOISY, CLEAN, RATE, "pesq"), ValueError, "Choose from: listening_quality"),
+        ((NOISY, CLEAN, RATE, "p835"), ValueError, "Ask for each by itself"),
         (("gone.wav", CLEAN, RATE), ValueError, "gone.wav was not found"),
         ((RATE, CLEAN, NOISY), TypeError, "The order is"),
         ((NOISY.long(), CLEAN, RATE), TypeError, "int64"),

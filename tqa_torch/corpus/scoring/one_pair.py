@@ -12,7 +12,7 @@ from torch import Tensor
 from tqa_torch.corpus.audio.channels import mix_down
 from tqa_torch.corpus.audio.reading import Recording, read_recording
 from tqa_torch.corpus.errors import CorpusError, warn
-from tqa_torch.corpus.registry import DEFAULT_MEASURE, MEASURES, Settings
+from tqa_torch.corpus.registry import DEFAULT_MEASURE, MEASURES, Settings, chosen_measures
 from tqa_torch.corpus.scoring.decoding import Decoded
 from tqa_torch.corpus.scoring.scorer import Scorer
 from tqa_torch.dsp.checks import check_sample_rate
@@ -47,8 +47,9 @@ def score(
     >>> score(add_noise(clean, 16_000, 10).numpy(), clean.numpy(), 16_000) < 3
     True
     """
-    if measure not in MEASURES:
-        raise CorpusError(f"there is no measure {measure!r}. Choose from: {', '.join(MEASURES)}")
+    measure, *others = chosen_measures(measure)
+    if others:
+        raise CorpusError(f"score gives one number. Ask for each by itself: {', '.join([measure, *others])}")
     if mode is not None and "mode" not in MEASURES[measure].settings:
         raise CorpusError(f"{measure} has no modes; got mode={mode!r}")
     if reference is None and MEASURES[measure].reference == "required":

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import starmap
 from typing import Any
 
 import torch
@@ -15,6 +16,7 @@ from tqa_torch.corpus.results.rows import SCORE_DECIMALS, Outcome, indicator_col
 from tqa_torch.corpus.scoring.decoding import Decoded, scoring_rate
 from tqa_torch.corpus.scoring.devices import is_out_of_memory
 from tqa_torch.corpus.scoring.measures import assign_checkpoints, build_measure, describe_measure
+from tqa_torch.corpus.scoring.together import analyze_together
 from tqa_torch.dsp.batch import Padded, pad_signals
 from tqa_torch.dsp.checks import MIN_SAMPLE_RATE
 from tqa_torch.dsp.resampling import Resampler
@@ -105,40 +107,32 @@ class Scorer:
 
     @torch.no_grad()
     def _analyze(self, items: list[Recordings], names: Sequence[str]) -> dict[str, dict[str, list[Any]]]:
-        """By measure, the values of each column and the problems. The signals are aligned once."""
+        """By measure, the values of each column and the problems."""
         rates = [part.sample_rate for part in items[0]]
         sides = [
             Padded(*(tensor.to(self.device) for tensor in pad_signals([part.samples for part in side])))
             for side in zip(*items, strict=True)
         ]
-        calls: dict[int, tuple[list[torch.Tensor], dict[str, Any]]] = {}
-        found, alignment = {}, None
-        for name in names:
-            # A measure that takes no reference must not depend on that file's rate.
-            count = 1 if MEASURES[name].reference == "unused" else len(sides)
+        found = {}
+        # A measure that takes no reference must not depend on that file's rate.
+        counts = {name: 1 if MEASURES[name].reference == "unused" else len(sides) for name in names}
+        for count in set(counts.values()):
             rate = scoring_rate(*rates[:count])
-            if count not in calls:
-                signals = [self._resampler(rates[side], rate).padded(sides[side]) for side in range(count)]
-                lengths = zip(("lengths", "reference_lengths"), signals, strict=False)
-                calls[count] = (
-                    [part.samples for part in signals],
-                    {key: part.lengths for key, part in lengths},
-                )
-            samples, keywords = calls[count]
-            if count == 2 and self.method["measures"][name].get("align"):
-                alignment = alignment or self._aligner(rate).find(*samples, **keywords)
-                keywords = {**keywords, "alignment": alignment}
-            found[name] = self._values(name, self._measure(name, rate).analyze(*samples, **keywords))
-        return found
+            signals = [self._resampler(rates[side], rate).padded(sides[side]) for side in range(count)]
+            lengths = dict(zip(("lengths", "reference_lengths"), (s.lengths for s in signals), strict=False))
+            measures = {name: self._measure(name, rate) for name in names if counts[name] == count}
+            each = analyze_together(measures, self._aligner(rate), [s.samples for s in signals], **lengths)
+            found |= dict(starmap(self._values, each))
+        return {name: found[name] for name in names}
 
-    def _values(self, name: str, details: Any) -> dict[str, list[Any]]:
+    def _values(self, name: str, details: Any) -> tuple[str, dict[str, list[Any]]]:
         values = {"problem": details.problem, name: details.score.tolist()}
         if (is_found := getattr(details, "reference_found", None)) is not None:
             values["reference_found"] = is_found.tolist()
         if self.indicators:
             values |= {label: getattr(details, label) for label in MEASURES[name].labels}
             values |= {indicator_column(name, key): part.tolist() for key, part in details.indicators.items()}
-        return values
+        return name, values
 
     def _outcomes(self, name: str, found: dict[str, list[Any]]) -> list[Outcome]:
         outcomes = []

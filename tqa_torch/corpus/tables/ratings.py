@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tqa_torch.corpus.errors import ManifestError, warn
+from tqa_torch.corpus.registry import MEASURES, SPEECH
 from tqa_torch.corpus.tables.cells import column_key
 from tqa_torch.corpus.tables.manifest import Manifest
 
@@ -36,6 +37,30 @@ class ReferenceRatings(NamedTuple):
 
     drops: list[float]
     is_known: bool
+
+
+def rating_columns(
+    tables: Sequence[Manifest], measures: Sequence[str], named: str | None, overall: Sequence[str]
+) -> dict[str, str]:
+    """By measure, the ratings that judge it: the `named` column, or else the first of `overall` there is.
+
+    With speech distortion among the measures, or no overall rating, `sig` and `bak` judge their own scales.
+    """
+    if named:
+        return dict.fromkeys(measures, named)
+
+    def first_held(*columns: str | None) -> str:
+        return next((name for name in columns if name and any(table.has(name) for table in tables)), "")
+
+    usual, own = first_held(*overall), {name: first_held(MEASURES[name].rating) for name in measures}
+    if usual and SPEECH not in measures:
+        warn(
+            f"{name} is judged by '{usual}'; --rating {own[name]} suits it better"
+            for name in own
+            if own[name]
+        )
+        return dict.fromkeys(measures, usual)
+    return {name: own[name] or usual for name in measures if own[name] or usual}
 
 
 def read_ratings(manifest: Manifest, column: str = "mos", ci95_column: str | None = None) -> Ratings:
