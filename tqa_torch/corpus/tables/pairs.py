@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import repeat
+from contextlib import suppress
+from itertools import chain, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,33 +66,39 @@ def _read_both_parts(manifest: Manifest) -> tuple[list[Part | None], list[Part |
     return _read_parts(manifest, *PART_COLUMNS), _read_parts(manifest, *DEGRADED_PART_COLUMNS)
 
 
-def _read_parts(manifest: Manifest, start_column: str, end_column: str) -> list[Part | None]:
-    starts, ends = _seconds(manifest, start_column), _seconds(manifest, end_column)
-    return [
-        None
-        if start is None and end is None
-        else Part(start or 0.0, math.inf if end is None or end == _TO_THE_END else end)
-        for start, end in zip(starts, ends, strict=True)
-    ]
-
-
-def _seconds(manifest: Manifest, column: str) -> list[float | None]:
-    """From 83.5 or 1:23.5. A column with no such cell means something else, such as a date."""
-    cells = manifest.texts(column) if manifest.has(column) else []
-    if not any(is_number(cell) or _CLOCK.fullmatch(cell) for cell in cells):
-        if not all(map(is_missing, cells)):
-            warn([f"the column '{column}' of {manifest.source} holds no seconds, so it cuts no recording"])
+def _read_parts(manifest: Manifest, *columns: str) -> list[Part | None]:
+    """Two columns with no time in them mean something else, such as dates."""
+    cells = {name: manifest.texts(name) if manifest.has(name) else [""] * len(manifest) for name in columns}
+    if not any(is_number(cell) or _CLOCK.fullmatch(cell) for cell in chain(*cells.values())):
+        warn(
+            f"the column '{name}' of {manifest.source} holds no seconds, so it cuts no recording"
+            for name in columns
+            if any(cells[name])
+        )
         return [None] * len(manifest)
-    manifest.check_in_place(column)
-    values: list[float | None] = []
-    for line, cell in zip(manifest.lines, cells, strict=True):
-        fields = clock.groups("0") if (clock := _CLOCK.fullmatch(cell)) else ("0", "0", cell)
-        try:
-            hours, minutes, seconds = map(parse_number, fields)
-        except ValueError as error:
-            raise ManifestError(
-                f"{manifest.source}, line {line}, column '{column}': {cell!r} is not a time. "
-                "Write seconds like 83.5 or 1:23.5, or leave the cell empty"
-            ) from error
-        values.append(None if math.isnan(seconds) else 3_600 * hours + 60 * minutes + seconds)
-    return values
+    manifest.check_in_place(next(filter(manifest.has, columns)))
+    parts: list[Part | None] = []
+    for line, start, end in zip(manifest.lines, *cells.values(), strict=True):
+        if is_missing(start) and is_missing(end):
+            if start or end:  # as R writes empty cells
+                warn([f"{manifest.source}: a row with '{start or end}' for its times is scored whole"])
+            parts.append(None)
+            continue
+        where = f"{manifest.source}, line {line}, column"
+        start_s = _seconds(start, f"{where} '{columns[0]}'") if start else 0.0
+        end_s = _seconds(end, f"{where} '{columns[1]}'") if end else _TO_THE_END
+        parts.append(Part(start_s, math.inf if end_s == _TO_THE_END else end_s))
+    return parts
+
+
+def _seconds(cell: str, where: str) -> float:
+    """From 83.5 or 1:23.5. A time that is marked as unknown is not the start or the end of the file."""
+    fields = clock.groups("0") if (clock := _CLOCK.fullmatch(cell)) else ("0", "0", cell)
+    with suppress(ValueError):
+        hours, minutes, seconds = map(parse_number, fields)
+        if not math.isnan(seconds):
+            return 3_600 * hours + 60 * minutes + seconds
+    raise ManifestError(
+        f"{where}: {cell!r} is not a time. Write seconds like 83.5 or 1:23.5, "
+        "or leave the cell empty for the start or the end of the file"
+    )
