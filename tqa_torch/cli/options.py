@@ -125,7 +125,10 @@ SheetOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The sheet of an .xlsx manifest, if several have a table.")
 ]
 DeviceOption = Annotated[
-    str, typer.Option(metavar="NAME", help="cpu, cuda, cuda:1 and so on; auto takes CUDA where there is one.")
+    str,
+    typer.Option(
+        metavar="NAME", help="cpu, cuda, cuda:1, or mps (untried); auto takes CUDA where there is one."
+    ),
 ]
 RootOption = Annotated[
     Path | None,

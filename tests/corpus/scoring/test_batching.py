@@ -3,27 +3,34 @@ import threading
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tqa_torch.corpus.scoring.batching import Item, memory_gb, plan_batches
+from tqa_torch.corpus.scoring.batching import ON_CPU, ON_GPU, Item, plan_batches
 from tqa_torch.corpus.scoring.decoding import ahead
 
 RATES = st.sampled_from([(), (8000,), (8000, 48_000), (48_000, 48_000)])
 
 
-@given(st.lists(st.tuples(RATES, st.floats(0.1, 200)), max_size=60))
-def test_batches_hold_each_item_once_within_the_budget(shapes):
+@given(st.lists(st.tuples(RATES, st.floats(0.1, 200)), max_size=60), st.sampled_from([ON_CPU, ON_GPU]))
+def test_batches_hold_each_item_once_within_the_budget(shapes, footprint):
     items = [Item(*shape, row) for row, shape in enumerate(shapes)]
-    batches = plan_batches(items, 0.5)
+    batches = plan_batches(items, 0.5, footprint)
     assert sorted(item.row for batch in batches for item in batch) == list(range(len(items)))
     for batch in batches:
         (rates,) = {item.sample_rates for item in batch}
         padded_s = len(batch) * max(item.duration_s for item in batch)
-        assert len(batch) == 1 or memory_gb(rates, padded_s) <= 0.5
+        assert len(batch) == 1 or footprint.gb(rates, padded_s, len(batch)) <= 0.5
 
 
 def test_similar_lengths_share_a_batch():
     items = [Item((48_000,), duration_s, row) for row, duration_s in enumerate([1, 10, 1, 10, 1])]
-    batches = plan_batches(items, memory_gb([48_000], 60))
+    batches = plan_batches(items, ON_CPU.gb([48_000], 60), ON_CPU)
     assert [[item.row for item in batch] for batch in batches] == [[0, 2, 4], [1, 3]]
+
+
+def test_a_gpu_takes_fewer_short_clips_within_one_budget():
+    """Its path for the noise measures takes 13 MB for such a clip."""
+    clips = [Item((16_000,), 0.5, row) for row in range(100)]
+    on_cpu, on_gpu = (len(plan_batches(clips, 0.5, footprint)[0]) for footprint in (ON_CPU, ON_GPU))
+    assert (on_cpu, 0.25 < 0.013 * on_gpu < 0.5) == (100, True)
 
 
 def test_workers_run_ahead_but_not_far():

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import tqa_torch
-from tqa_torch.corpus import registry
+from tqa_torch.corpus import CorpusWarning, registry
 from tqa_torch.corpus.scoring.decoding import Decoded, Recording
 from tqa_torch.corpus.scoring.devices import default_memory_gb, is_out_of_memory, usable_device
 from tqa_torch.corpus.scoring.scorer import Scorer
@@ -81,3 +81,15 @@ def test_processes_take_the_gpus_in_turn(monkeypatch):
     assert [str(usable_device("auto", rank)) for rank in range(3)] == ["cuda:0", "cuda:1", "cuda:0"]
     assert str(usable_device("cpu", 1)) == "cpu"
     assert default_memory_gb(torch.device("cuda:0")) == 3
+
+
+def test_apples_gpu_is_let_through_with_a_note(monkeypatch):
+    def zeros(size, device, dtype=torch.float32):
+        if dtype == torch.float64:
+            raise TypeError("MPS does not support float64")
+        return torch.tensor(0)
+
+    monkeypatch.setattr(torch, "zeros", zeros)
+    monkeypatch.setattr(torch.mps, "recommended_max_memory", lambda: 12e9)
+    with pytest.warns(CorpusWarning, match="nobody has run"):
+        assert default_memory_gb(usable_device("mps")) == 3

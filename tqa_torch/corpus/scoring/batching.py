@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-# The peak of the most demanding measure, for each second of a padded batch.
-_BYTES_PER_SECOND, _BYTES_PER_SAMPLE = 3.5e6, 30
+_BYTES_PER_SAMPLE = 30
 _MOST_PADDING = 0.1  # of the budget
 
 
@@ -16,26 +15,37 @@ class Item(NamedTuple):
     row: int
 
 
-def memory_gb(sample_rates: Sequence[int], duration_s: float) -> float:
-    """About what it takes to score so much audio at once."""
-    return duration_s * (_BYTES_PER_SECOND + _BYTES_PER_SAMPLE * max(sample_rates, default=0)) / 1e9
+class Footprint(NamedTuple):
+    """The peak memory of the most demanding measure. However short, an item takes that of `extra_s` more."""
+
+    bytes_per_second: float
+    extra_s: float = 0.0
+
+    def gb(self, sample_rates: Sequence[int], duration_s: float, items: int = 1) -> float:
+        per_second = self.bytes_per_second + _BYTES_PER_SAMPLE * max(sample_rates, default=0)
+        return (duration_s + items * self.extra_s) * per_second / 1e9
+
+    def batch_gb(self, batch: Sequence[Item]) -> float:
+        """All are padded to the last and longest."""
+        return self.gb(batch[0].sample_rates, len(batch) * batch[-1].duration_s, len(batch)) if batch else 0.0
 
 
-def batch_memory_gb(batch: Sequence[Item]) -> float:
-    return memory_gb(batch[0].sample_rates, len(batch) * batch[-1].duration_s) if batch else 0.0
+# A GPU runs the noise measures' pursuit as tensor operations, on whole FFT blocks.
+ON_CPU, ON_GPU = Footprint(3.5e6), Footprint(5e6, extra_s=2.5)
 
 
-def plan_batches(items: Iterable[Item], budget_gb: float) -> list[list[Item]]:
+def plan_batches(items: Iterable[Item], budget_gb: float, footprint: Footprint) -> list[list[Item]]:
     """Every item once, early rows first. Only an item that is too long by itself exceeds the budget."""
     batches: list[list[Item]] = []
     filled_s = 0.0
     for item in sorted(items):
         count = len(batches[-1]) if batches else 0
+        padding_s = count * item.duration_s - filled_s
         if not (
             count
             and item.sample_rates == batches[-1][0].sample_rates
-            and memory_gb(item.sample_rates, (count + 1) * item.duration_s) <= budget_gb
-            and memory_gb(item.sample_rates, count * item.duration_s - filled_s) <= _MOST_PADDING * budget_gb
+            and footprint.gb(item.sample_rates, (count + 1) * item.duration_s, count + 1) <= budget_gb
+            and footprint.gb(item.sample_rates, padding_s, 0) <= _MOST_PADDING * budget_gb
         ):
             batches.append([])
             filled_s = 0.0

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import torch
 
-from tqa_torch.corpus.errors import CorpusError
+from tqa_torch.corpus.errors import CorpusError, warn
 
 CPU_MEMORY_GB = 0.5  # larger batches are no faster on a CPU
 _MOST_GPU_MEMORY_GB = 8.0
@@ -24,16 +24,19 @@ def usable_device(name: str, local_rank: int = 0) -> torch.device:
     elif name == "auto":
         name = "cpu"
     try:
-        # The measures keep sample positions in float64, which Apple's MPS lacks.
-        torch.zeros(1, device=name, dtype=torch.float64).item()
+        torch.zeros(1, device=name).item()
     except (AssertionError, ImportError, RuntimeError, TypeError) as error:  # each backend has its own
         cause = str(error).partition("\n")[0].partition(". ")[0]
         raise CorpusError(f"the device '{name}' cannot be used: {cause}. Try --device cpu") from error
+    if name.startswith("mps"):
+        warn(["nobody has run the measures on Apple's MPS yet; compare a few scores with --device cpu"])
     return torch.device(name)
 
 
 def default_memory_gb(device: torch.device) -> float:
     """Of the GPU's whole memory and not of what is free, so that every run makes the same batches."""
+    if device.type == "mps":  # which shares it with the rest of the machine
+        return min(_MOST_GPU_MEMORY_GB, torch.mps.recommended_max_memory() / 4e9)
     if device.type != "cuda":
         return CPU_MEMORY_GB
     return min(_MOST_GPU_MEMORY_GB, torch.cuda.get_device_properties(device).total_memory / 2e9)

@@ -14,7 +14,7 @@ from tqa_torch.corpus.errors import AudioError
 from tqa_torch.corpus.registry import MEASURES
 from tqa_torch.corpus.results.journal import Journal, files_key
 from tqa_torch.corpus.results.rows import Outcome
-from tqa_torch.corpus.scoring.batching import Item, batch_memory_gb, plan_batches
+from tqa_torch.corpus.scoring.batching import ON_CPU, ON_GPU, Item, plan_batches
 from tqa_torch.corpus.scoring.decoding import Decoded, Decoder, ahead, decode
 from tqa_torch.corpus.scoring.devices import default_memory_gb, fatal_memory_gb
 from tqa_torch.corpus.scoring.processes import Team
@@ -55,6 +55,7 @@ class Pipeline:
         self.scorer, self.team = scorer, team or Team()
         self._cutter = Decoder(scorer.settings, scorer.device)
         self.memory_gb = memory_gb or default_memory_gb(scorer.device)
+        self._footprint = ON_CPU if scorer.device.type == "cpu" else ON_GPU
         self.workers = min(_MOST_WORKERS, max(1, (os.cpu_count() or 1) // 2)) if workers is None else workers
 
     def outcomes(
@@ -77,9 +78,9 @@ class Pipeline:
                         pairs[item.row], keys[item.row] = pair, key
                 advance(len(window) - len(pairs))
                 # Planned with the rows that are done, so that a resumed run makes the same batches.
-                for items in plan_batches((entry.item for entry in window), self.memory_gb):
+                for items in plan_batches((entry.item for entry in window), self.memory_gb, self._footprint):
                     left = [item for item in items if item.row in pairs]
-                    yield Batch({item.row: pairs[item.row] for item in left}, batch_memory_gb(left))
+                    yield Batch({item.row: pairs[item.row] for item in left}, self._footprint.batch_gb(left))
 
         turn = 0
         for done in self.team.share(batches(), self.score_batches, lambda batch: batch.memory_gb):

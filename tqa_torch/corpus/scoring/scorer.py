@@ -93,8 +93,8 @@ class Scorer:
                 if len(items) > 1 and is_out_of_memory(error):
                     self._too_many_samples = samples
             # Out here the traceback is gone, and with it the tensors of the failed attempt.
-            if self.device.type == "cuda":
-                torch.cuda.empty_cache()
+            if self.device.type != "cpu":
+                torch.accelerator.empty_cache()
         if half := len(items) // 2:
             return self._in_parts(items[:half], names) + self._in_parts(items[half:], names)
         if len(names) > 1:
