@@ -81,9 +81,7 @@ def judge(trials: Trials, played: Played) -> dict[str, Tensor]:
         "SII": tqa.SpeechIntelligibilityIndex(RATE)(played.speech, played.noise + trials.near_noise),
         "output, dB SPL": level_db_spl(output),
         "far-end noise, dB SPL": level_db_spl(played.noise),
-        "listening quality": tqa.ListeningQuality(RATE, align=False, checkpoint="listening-quality-1")(
-            output, trials.speech
-        ),
+        "listening quality": tqa.ListeningQuality(RATE, align=False)(output, trials.speech),
     }
 
 

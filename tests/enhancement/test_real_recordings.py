@@ -1,7 +1,14 @@
 """The targets, on talkers and noises that the settings were not chosen on."""
 
-from benchmarks.enhancement.intelligibility import SECONDS, Played, enhanced, level_db_spl, plain_gain, stoi_at_ear
 from benchmarks.enhancement.enhancement_trials import load_trials
+from benchmarks.enhancement.intelligibility import (
+    SECONDS,
+    Played,
+    enhanced,
+    level_db_spl,
+    plain_gain,
+    stoi_at_ear,
+)
 
 
 def test_joint_control_reaches_its_targets(data_dir):

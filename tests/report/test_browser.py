@@ -96,7 +96,7 @@ def test_names_and_labels_stay_text(browser, pages):
         show(browser, page)
         assert each(browser, ".injected, [onerror]", "e.tagName") == []
         assert NAME in browser.find_element("tag name", "main").text
-    assert each(browser, "tbody tr:nth-child(2) td", "e.textContent").count(MARKUP) == 3
+    assert each(browser, "#files tbody tr:nth-child(2) td", "e.textContent").count(MARKUP) == 3
 
 
 def test_the_players_follow_a_click_and_take_turns(browser, pages):
@@ -121,9 +121,9 @@ def test_the_table_sorts_finds_and_pages_through_all_rows(browser, pages):
     show(browser, pages["corpus"])
     assert each(browser, "output", "e.textContent") == ["1 to 25 of 10,000"]
     assert each(browser, "body", "e.querySelectorAll('*').length")[0] < 2000
-    click(browser, "th.score")
+    click(browser, "#files th.score")
     assert files()[0] == NAME
-    click(browser, "th.score")
+    click(browser, "#files th.score")
     assert files()[0] == "best.wav"
     click(browser, "th.file")
     click(browser, "[data-step='1']")

@@ -21,6 +21,7 @@ from tqa_torch.measures.listening_quality import ListeningQualityDetails
 from tqa_torch.measures.listening_quality.modes import MODES
 from tqa_torch.report import pair_plots
 from tqa_torch.report.causes import Cause, find_causes
+from tqa_torch.report.indicators import Indicators, list_indicators
 from tqa_torch.report.players import player_sources
 from tqa_torch.report.plots import Plot
 
@@ -45,6 +46,7 @@ class Explanation(NamedTuple):
 
     scores: dict[str, Score]
     causes: list[Cause] | None
+    indicators: Indicators | None
     best: float
     players: list[str]
     shown_s: float
@@ -110,6 +112,7 @@ def explain(pair: Pair, settings: Settings, names: Sequence[str]) -> Explanation
     return Explanation(
         scores=scores,
         causes=find_causes(measures[QUALITY], signals[0], signals[1], quality) if quality else None,
+        indicators=list_indicators(measures[QUALITY], whole) if whole else None,
         best=MODES[settings.mode or "swb"].highest_mos,
         players=players,
         shown_s=len(signals[-1]) / rate,
