@@ -7,10 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tqa_torch.corpus import Options as Options
     from tqa_torch.corpus.scoring.one_pair import score as score
+    from tqa_torch.corpus.scoring.whole_corpus import score_corpus as score_corpus
     from tqa_torch.dsp.problems import Problem as Problem
     from tqa_torch.enhancement import JointEnhancer as JointEnhancer
     from tqa_torch.enhancement import SpeechIntelligibilityIndex as SpeechIntelligibilityIndex
+    from tqa_torch.evaluation import evaluate as evaluate
     from tqa_torch.hearing.loudness import Loudness as Loudness
     from tqa_torch.hearing.loudness import LoudnessDetails as LoudnessDetails
     from tqa_torch.hearing.pursuit import GammatonePursuit as GammatonePursuit
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     from tqa_torch.measures.qabe import QABEDetails as QABEDetails
     from tqa_torch.measures.speech_distortion import SpeechDistortion as SpeechDistortion
     from tqa_torch.measures.speech_distortion import SpeechDistortionDetails as SpeechDistortionDetails
+    from tqa_torch.report.writing import write_report as write_report
 
 __version__ = "0.1.0"
 
@@ -45,6 +49,7 @@ _HOMES = {
     "NoiseClassQuality": "measures.noise_class",
     "NoiseIntrusiveness": "measures.noise_intrusiveness",
     "NoiseIntrusivenessDetails": "measures.noise_intrusiveness",
+    "Options": "corpus",
     "PerceptualLoss": "losses",
     "Problem": "dsp.problems",
     "QABE": "measures.qabe",
@@ -53,7 +58,10 @@ _HOMES = {
     "SpeechDistortion": "measures.speech_distortion",
     "SpeechDistortionDetails": "measures.speech_distortion",
     "SpeechIntelligibilityIndex": "enhancement",
+    "evaluate": "evaluation",
     "score": "corpus.scoring.one_pair",
+    "score_corpus": "corpus.scoring.whole_corpus",
+    "write_report": "report.writing",
 }
 __all__ = list(_HOMES)
 

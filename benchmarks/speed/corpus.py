@@ -18,9 +18,9 @@ import torch
 import tqa_torch as tqa
 from benchmarks.speed.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds, peak_memory_gb
 from tqa_torch import cli, simulation
+from tqa_torch.cli.allocator import keep_freed_memory
 from tqa_torch.corpus import read_results
 from tqa_torch.corpus.results.rows import csv_bytes
-from tqa_torch.corpus.scoring.devices import keep_freed_memory
 
 BATCHES = 20
 TUNED = "In memory, keeping freed memory as the command does"

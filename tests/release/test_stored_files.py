@@ -84,7 +84,7 @@ def test_an_evaluation_keeps_its_keys_and_figures():
 
 
 def test_conditions_are_made_again_into_their_folder(capsys, monkeypatch):
-    monkeypatch.setattr("tqa_torch.cli.degrade_files.__version__", "99.0")
+    monkeypatch.setattr("tqa_torch.corpus.making.degraded.__version__", "99.0")
     record.write_test(Path())
     Path("conditions").mkdir()
     Path("conditions.json").rename("conditions/conditions.json")

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from tqa_torch import __version__
+from tqa_torch.cli.allocator import keep_freed_memory
 from tqa_torch.cli.degrade import degrade
 from tqa_torch.cli.demo import demo
 from tqa_torch.cli.enhance import enhance
@@ -53,6 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with its status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack the letters of a name
+    keep_freed_memory()
     try:
         with warnings_as_notes():
             app(arguments, prog_name="tqa")

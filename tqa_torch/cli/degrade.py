@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from tqa_torch.cli import options
-from tqa_torch.cli.terminal import Status, tell, tell_notes
-from tqa_torch.corpus.errors import CorpusError
+from tqa_torch.cli.options import AUDIO, Overwrite, taking
+from tqa_torch.cli.terminal import Status, tell
+from tqa_torch.corpus import CorpusError, Options
 
 
 class Preset(str, Enum):
@@ -16,51 +16,30 @@ class Preset(str, Enum):
     codecs = "codecs"
 
 
+_CLEAN = "Clean speech: a recording, or a folder of them."
+_OUTPUT = "Where the audio and manifest.csv go."
+_PRESET = (
+    "anchors: the twelve of a listening test. codecs: all that ffmpeg has. Repeatable. "
+    "[default: anchors, unless --noise or --codec is given]"
+)
+_NOISE = "A recording, a folder of them, or white, pink, brown, hoth, speech or babble. Repeatable."
+_SNR = "The SNRs for every noise, such as 20,10,-5. [default: 30,20,10,0]"
+_CODEC = "Such as g722, opus:12k or amr_wb:6600. Repeatable."
+_VOICES = "Take N artificial voices in place of CLEAN."
+
+
+@taking(AUDIO)
 def degrade(
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where the audio and manifest.csv go.")
-    ],
-    clean: Annotated[
-        Path | None, typer.Argument(metavar="CLEAN", help="Clean speech: a recording, or a folder of them.")
-    ] = None,
-    preset: Annotated[
-        list[Preset] | None,
-        typer.Option(
-            help="anchors: the twelve of a listening test. codecs: all that ffmpeg has. Repeatable. "
-            "[default: anchors, unless --noise or --codec is given]"
-        ),
-    ] = None,
-    noise: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="PATH",
-            help="A recording, a folder of them, or white, pink, brown, hoth, speech or babble. Repeatable.",
-        ),
-    ] = None,
-    snr: Annotated[
-        list[str] | None,
-        typer.Option(metavar="DB", help="The SNRs for every noise, such as 20,10,-5. [default: 30,20,10,0]"),
-    ] = None,
-    codec: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME[:RATE]", help="Such as g722, opus:12k or amr_wb:6600. Repeatable."),
-    ] = None,
+    options: Options,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help=_OUTPUT)],
+    clean: Annotated[Path | None, typer.Argument(metavar="CLEAN", help=_CLEAN)] = None,
+    preset: Annotated[list[Preset] | None, typer.Option(help=_PRESET)] = None,
+    noise: Annotated[list[str] | None, typer.Option(metavar="PATH", help=_NOISE)] = None,
+    snr: Annotated[list[str] | None, typer.Option(metavar="DB", help=_SNR)] = None,
+    codec: Annotated[list[str] | None, typer.Option(metavar="NAME[:RATE]", help=_CODEC)] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Decides every random draw.")] = 0,
-    voices: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Take N artificial voices in place of CLEAN.")
-    ] = None,
-    channel: Annotated[
-        int | None,
-        typer.Option(
-            min=1, metavar="N", help="Take this channel (1 is left) of the speech. [default: their mix]"
-        ),
-    ] = None,
-    raw_rate: options.RawRateOption = None,
-    raw_encoding: options.RawEncodingOption = None,
-    raw_channels: options.RawChannelsOption = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace files made with other settings. Never an input.")
-    ] = False,
+    voices: Annotated[int | None, typer.Option(min=1, metavar="N", help=_VOICES)] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Make test conditions from clean speech, with a manifest.
 
@@ -79,21 +58,18 @@ def degrade(
     if snr and not noise:
         raise CorpusError("--snr needs a noise. Add --noise with a recording, or --noise white")
 
-    from tqa_torch.cli.degrade_conditions import chosen_conditions
-    from tqa_torch.cli.degrade_files import MANIFEST_NAME, artificial_sources, make_corpus, recorded_sources
+    from tqa_torch.corpus.making.conditions import chosen_conditions
+    from tqa_torch.corpus.making.degraded import (
+        MANIFEST_NAME,
+        artificial_sources,
+        make_corpus,
+        recorded_sources,
+    )
 
-    raw = options.settings_from(None, None, None, None, channel, raw_rate, raw_encoding, raw_channels).raw
-    sources = recorded_sources(clean, output, channel, raw) if clean else artificial_sources(voices or 0)
+    sources = recorded_sources(clean, output, options) if clean else artificial_sources(voices or 0)
     presets = [name.value for name in preset or ([] if noise or codec else [Preset.anchors])]
-    plan = chosen_conditions(presets, noise or [], snr or ["30,20,10,0"], codec or [], raw)
-    tell_notes(plan.notes)
-    settings = {
-        "seed": seed,
-        "channel": channel,
-        "raw": raw and raw._asdict(),
-        "conditions": list(plan.conditions),
-    }
-    made, failures = make_corpus(sources, plan, output, settings, overwrite=overwrite)
+    plan = chosen_conditions(presets, noise or [], snr or ["30,20,10,0"], codec or [], options.settings.raw)
+    made, failures = make_corpus(sources, plan, output, seed, options, overwrite=overwrite)
     for failure in failures:
         tell(f"left out: {failure}")
     if not made:

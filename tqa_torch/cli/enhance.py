@@ -1,20 +1,19 @@
 """`tqa enhance`."""
 
 from enum import Enum
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from tqa_torch.cli.options import (
-    ChannelOption,
-    RawChannelsOption,
-    RawEncodingOption,
-    RawRateOption,
-    finite,
-    settings_from,
-)
-from tqa_torch.corpus.errors import CorpusError
+from tqa_torch.cli.options import AUDIO, finite, taking
+from tqa_torch.cli.terminal import print_table, tell
+from tqa_torch.corpus import Options
+
+_NEAR_END = "The noise around the listener, at any rate and length."
+_HEARD = "Also write what the listener hears: OUT plus NOISE."
+_CONTROL = "joint, concatenated, or one stage alone: noise_reduction or listening_enhancement."
 
 
 class Control(str, Enum):
@@ -33,34 +32,20 @@ def _level_option(description: str) -> object:
     return typer.Option(min=20, max=150, callback=finite, metavar="DB", help=description)
 
 
+@taking(AUDIO)
 def enhance(
+    options: Options,
     far_end: Annotated[Path, typer.Argument(metavar="FAR_END", help="The talker, with the noise there.")],
-    near_end: Annotated[
-        Path, typer.Option(metavar="NOISE", help="The noise around the listener, at any rate and length.")
-    ],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="OUT", help="What to play, such as enhanced.wav.")
-    ],
-    heard: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write what the listener hears: OUT plus NOISE.")
-    ] = None,
-    control: Annotated[
-        Control,
-        typer.Option(
-            metavar="NAME",
-            help="joint, concatenated, or one stage alone: noise_reduction or listening_enhancement.",
-        ),
-    ] = Control.joint,
+    near_end: Annotated[Path, typer.Option(metavar="NOISE", help=_NEAR_END)],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="The recording to play.")],
+    heard: Annotated[Path | None, typer.Option(metavar="FILE", help=_HEARD)] = None,
+    control: Annotated[Control, typer.Option(metavar="NAME", help=_CONTROL)] = Control.joint,
     preset: Annotated[Preset, typer.Option(help="paper: its rule and values as published.")] = Preset.default,
     near_end_db_spl: Annotated[
         float | None, _level_option("Bring the noise to this level, unweighted. [default: as recorded]")
     ] = None,
     full_scale_db_spl: Annotated[float, _level_option("Playback level of a signal whose RMS is 1.0.")] = 99.0,
     max_level_db_spl: Annotated[float, _level_option("No 32 ms frame of OUT is louder.")] = 90.0,
-    channel: ChannelOption = None,
-    raw_rate: RawRateOption = None,
-    raw_encoding: RawEncodingOption = None,
-    raw_channels: RawChannelsOption = None,
 ) -> None:
     """Make noisy speech intelligible to a listener in noise.
 
@@ -73,27 +58,23 @@ def enhance(
 
     Exit status: 0 done, 2 nothing could be done.
     """
-    raw = settings_from(None, None, None, None, channel, raw_rate, raw_encoding, raw_channels).raw
-
-    from tqa_torch.cli import enhance_files as files
+    from tqa_torch.corpus.making.enhanced import enhance_files, rms_dbov
     from tqa_torch.enhancement import JointEnhancer
 
     outputs = [output, heard] if heard else [output]
-    files.check_outputs(outputs, [far_end, near_end])
-    speech, rate = files.read_far_end(far_end, outputs, channel, raw)
-    level_dbov = None if near_end_db_spl is None else near_end_db_spl - full_scale_db_spl
-    noise = files.read_near_end(near_end, rate, len(speech), level_dbov, channel, raw)
-    enhancer = JointEnhancer(
-        rate,
-        control.value,
-        preset=preset.value,
-        full_scale_db_spl=full_scale_db_spl,
-        max_level_db_spl=max_level_db_spl,
+    levels: dict[str, Any] = {"full_scale_db_spl": full_scale_db_spl, "max_level_db_spl": max_level_db_spl}
+    enhancer_at = partial(JointEnhancer, control=control.value, preset=preset.value, **levels)
+    noise_dbov = None if near_end_db_spl is None else near_end_db_spl - full_scale_db_spl
+    speech, noise, details = enhance_files(far_end, near_end, outputs, enhancer_at, noise_dbov, options)
+    tell(f"wrote {' and '.join(map(str, outputs))}")
+    before, after, around = (
+        f"{rms_dbov(signal) + full_scale_db_spl:.1f}" if signal.any() else "silent"
+        for signal in (speech, details.output, noise)
     )
-    details = enhancer.analyze(speech, noise)
-    if details.problem:
-        raise CorpusError(f"{far_end} cannot be enhanced for {near_end}: {details.problem}")
-    files.write_output(output, details, rate)
-    if heard:
-        files.write_heard(heard, details.output + noise, rate)
-    files.print_summary(speech, noise, details, full_scale_db_spl)
+    rows = [
+        ["", "before", "after"],
+        ["SII (estimated)", f"{details.sii_before:.3f}", f"{details.sii_after:.3f}"],
+        ["far end, dB SPL", before, after],
+        ["near end, dB SPL", around, around],
+    ]
+    print_table(rows, right_aligned={1, 2})

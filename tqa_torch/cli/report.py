@@ -5,67 +5,30 @@ from typing import Annotated
 
 import typer
 
-from tqa_torch.cli import options
-from tqa_torch.cli.terminal import tell
-from tqa_torch.corpus.errors import CorpusError
-from tqa_torch.corpus.registry import CHOICES, chosen_measures
+import tqa_torch
+from tqa_torch.cli.options import SCORING, Measures, Overwrite, Reference, taking
+from tqa_torch.cli.terminal import Status, tell
+from tqa_torch.corpus import Options
+
+_JUDGED = "A recording; or results, a manifest or a folder, one for each system to compare."
+_WORST = "How many files to play and explain: the worst by the first measure."
+_BASELINE = (
+    "The system, or else the condition, that the others are compared with. [default: the first system]"
+)
+_RATING = "The listeners' ratings. [default: mos, if present; sig and bak for p835]"
 
 
+@taking(SCORING)
 def report(
-    judged: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="JUDGED...",
-            help="A recording; or results, a manifest or a folder, one for each system to compare.",
-        ),
-    ],
-    reference: Annotated[
-        Path | None,
-        typer.Option(
-            "--reference", "-r", metavar="PATH", help="The clean recording, or a folder or wav.scp of them."
-        ),
-    ] = None,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The page.")] = Path(
-        "report.html"
-    ),
-    measure: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--measure",
-            "-m",
-            metavar="NAME",
-            help=f"One of: {CHOICES}. Repeatable; the first ranks the files. [default: those in the results]",
-        ),
-    ] = None,
-    worst: Annotated[
-        int,
-        typer.Option(min=0, max=100, metavar="N", help="How many of the worst files to play and explain."),
-    ] = 5,
-    baseline: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="The system, or else the condition, that the others are compared with. "
-            "[default: the first system]",
-        ),
-    ] = None,
-    rating: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The listeners' ratings. [default: mos, if present]")
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Let -o replace a file that is no report. Never an input.")
-    ] = False,
-    mode: options.ModeOption = None,
-    align: options.AlignOption = None,
-    full_scale_db_spl: options.FullScaleOption = None,
-    checkpoint: options.CheckpointOption = None,
-    channel: options.ChannelOption = None,
-    raw_rate: options.RawRateOption = None,
-    raw_encoding: options.RawEncodingOption = None,
-    raw_channels: options.RawChannelsOption = None,
-    root: options.RootOption = None,
-    sheet: options.SheetOption = None,
-    device: options.DeviceOption = "auto",
+    options: Options,
+    judged: Annotated[list[Path], typer.Argument(metavar="JUDGED...", help=_JUDGED)],
+    reference: Reference = None,
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The page.")] = "report.html",
+    measure: Measures = None,
+    worst: Annotated[int, typer.Option(min=0, max=100, metavar="N", help=_WORST)] = 5,
+    baseline: Annotated[str | None, typer.Option(metavar="NAME", help=_BASELINE)] = None,
+    rating: Annotated[str | None, typer.Option(metavar="COLUMN", help=_RATING)] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Show in one web page why a file or a corpus scored as it did.
 
@@ -79,24 +42,16 @@ def report(
 
     Exit status: 0 all scored, 1 some rows failed, 2 no page was written.
     """
-    from tqa_torch.cli import report_sources
-    from tqa_torch.corpus.tables import inputs
-    from tqa_torch.report.pages import write_page
-
-    settings = options.settings_from(
-        mode, align, full_scale_db_spl, checkpoint, channel, raw_rate, raw_encoding, raw_channels
+    failed = tqa_torch.write_report(
+        judged,
+        reference,
+        output=output,
+        measures=measure,
+        worst=worst,
+        baseline=baseline,
+        rating=rating,
+        overwrite=overwrite,
+        options=options,
     )
-    measures = chosen_measures(measure) if measure else []
-    tables = [inputs.gather_rows(path, reference, root, Path(), sheet) for path in judged]
-    report_sources.check_output(output, tables, settings, overwrite=overwrite)
-    if len(judged) == 1 and not (judged[0].is_dir() or inputs.is_manifest(judged[0], reference)):
-        if baseline or rating:
-            raise CorpusError(f"--baseline and --rating are for a corpus, and {judged[0]} is one recording")
-        page, status = report_sources.page_of_pair(tables[0], measures, settings)
-    else:
-        page, status = report_sources.page_of_corpus(
-            tables, measures, settings, device, rating=rating, baseline=baseline, worst=worst
-        )
-    write_page(output, page)
     tell(f"wrote {output}")
-    raise typer.Exit(int(status))
+    raise typer.Exit(int(Status.SOME_FAILED if failed else Status.ALL_SCORED))

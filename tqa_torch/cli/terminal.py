@@ -3,17 +3,15 @@
 import sys
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 from tqa_torch.corpus.errors import CorpusWarning
 
-if TYPE_CHECKING:
-    from tqdm import tqdm
-
-_WARNINGS_SHOWN = 20
+_NOTES_SHOWN = 50
 _DIRECTION_OVERRIDES = frozenset({"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"})
 
 
@@ -41,23 +39,19 @@ def tell(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def tell_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        tell(f"note: {note}")
-
-
 @contextmanager
 def warnings_as_notes() -> Iterator[None]:
-    """Tell each `CorpusWarning` once, and of very many only the first."""
-    told: set[str] = set()
+    """Tell each `CorpusWarning` once, and of very many from one place only the first."""
+    told: dict[object, set[str]] = defaultdict(set)
     show_other = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if not issubclass(category, CorpusWarning):
             show_other(message, category, *where, **more)
-        elif str(message) not in told:
-            told.add(str(message))
-            tell_notes([str(message)] * (len(told) <= _WARNINGS_SHOWN))
+        elif not any(str(message) in notes for notes in told.values()):
+            told[where[:2]].add(str(message))
+            if len(told[where[:2]]) <= _NOTES_SHOWN:
+                tell(f"note: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", CorpusWarning)
@@ -65,15 +59,8 @@ def warnings_as_notes() -> Iterator[None]:
         try:
             yield
         finally:
-            if len(told) > _WARNINGS_SHOWN:
-                tell(f"and {len(told) - _WARNINGS_SHOWN} more notes")
-
-
-def progress_bar(total: int, unit: str = "file", *, hidden: bool = False) -> "tqdm":
-    from tqdm import tqdm
-
-    interval_s = 0.1 if sys.stderr.isatty() else 10.0  # a log file keeps every redraw
-    return tqdm(total=total, unit=unit, mininterval=interval_s, miniters=1, disable=hidden or total == 1)
+            if untold := sum(max(len(notes) - _NOTES_SHOWN, 0) for notes in told.values()):
+                tell(f"and {untold} more notes")
 
 
 def print_table(

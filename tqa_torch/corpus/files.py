@@ -1,10 +1,21 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and never over an input."""
 
 import os
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
 from tqa_torch.corpus.errors import CorpusError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_inputs_are_spared(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Under whatever name or link."""
+    existing = {identity: path for path in outputs if (identity := _identity(path))}
+    for source in inputs if existing else ():
+        if path := existing.get(_identity(source) or (-1, -1)):
+            raise CorpusError(f"the output {path} would overwrite the input {source}. Choose another name")
 
 
 def check_writable(path: Path) -> None:
@@ -35,3 +46,11 @@ def replace_file(path: Path, content: bytes) -> None:
         raise CorpusError(f"{path} cannot be written: {error.strerror}") from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino

@@ -1,7 +1,7 @@
 """The enhancer, block by block."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
@@ -9,10 +9,14 @@ from torch import Tensor
 from tqa_torch.dsp.checks import MAX_PEAK, check_waveform
 from tqa_torch.dsp.module import full_precision
 from tqa_torch.dsp.problems import MIN_DURATION_S, Problem, describe, flag
-from tqa_torch.enhancement.processor import Memory
+from tqa_torch.enhancement.processor import FrameProcessor, Memory
 
-if TYPE_CHECKING:
-    from tqa_torch.enhancement.enhancer import JointEnhancer
+
+class _Enhancer(Protocol):
+    sample_rate: int
+    processor: FrameProcessor
+
+    def check_device(self, signal: Tensor) -> None: ...
 
 
 @dataclass
@@ -32,7 +36,7 @@ class EnhancerStream:
     precision. An item's block with NaN or at 16-bit scale counts as silence, and `problem` says so.
     """
 
-    def __init__(self, enhancer: "JointEnhancer") -> None:
+    def __init__(self, enhancer: _Enhancer) -> None:
         self._enhancer, self._processor = enhancer, enhancer.processor
         self._signal: _Signal | None = None
         self._peaks = self._processor.amplified.new_zeros(2)  # of both ends since the signal began, (2, ...)

@@ -14,13 +14,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tqa_torch import __version__
 from tqa_torch.corpus import CorpusError
-from tqa_torch.corpus.files import check_writable, replace_file
+from tqa_torch.corpus.files import check_inputs_are_spared, check_writable
+from tqa_torch.corpus.scoring.measures import narrowed
 from tqa_torch.report import corpus, corpus_plots
 from tqa_torch.report.faults import FAULTS
 from tqa_torch.report.pair import Explanation, explain, explaining_measures
 from tqa_torch.report.plots import SIDE, signed
 from tqa_torch.report.scales import scale_of
-from tqa_torch.report.systems import Row, grouped, narrowed
+from tqa_torch.report.systems import Row, grouped
 from tqa_torch.report.wording import TITLES
 
 FORMAT, FORMAT_VERSION = "tqa_torch.report", 1
@@ -79,19 +80,13 @@ def check_page_path(path: Path, inputs: Iterable[Path], *, overwrite: bool) -> N
     if path.suffix.lower() not in (".html", ".htm"):
         raise CorpusError(f"the output is a web page, so its name must end in .html; got {path}")
     check_writable(path)
+    check_inputs_are_spared([path], inputs)
     if not path.exists():
         return
-    for source in inputs:
-        if os.path.exists(source) and path.samefile(source):
-            raise CorpusError(f"the output {path} would overwrite the input {source}. Choose another name")
     with path.open("rb") as file:
         opening = file.read(512)
     if opening and _SIGNATURE not in opening and not overwrite:
         raise CorpusError(f"{path} exists, and is not a report. Choose another name, or pass --overwrite")
-
-
-def write_page(path: Path, page: str) -> None:
-    replace_file(path, page.encode(errors="backslashreplace"))  # a file's name may be no valid text
 
 
 def _explained(row: Row, ranking: str) -> tuple[Explanation | None, list[str]]:

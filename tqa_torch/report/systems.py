@@ -3,13 +3,12 @@
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from tqa_torch.corpus import Manifest
-from tqa_torch.corpus.registry import MEASURES, Settings
-from tqa_torch.corpus.scoring.measures import assign_checkpoints
+from tqa_torch.corpus import Manifest, Results
+from tqa_torch.corpus.registry import Settings
 from tqa_torch.corpus.tables.pairs import Pair, read_pairs, row_names
 from tqa_torch.corpus.tables.ratings import read_conditions, read_labels, read_ratings
 
@@ -31,16 +30,10 @@ class Row(NamedTuple):
     problem: str
 
 
-def rows_of(
-    table: Manifest,
-    scores: Mapping[str, Sequence[float]],
-    problems: Sequence[str],
-    settings: Settings,
-    *,
-    system: str = "",
-    rating_columns: Iterable[str] = (),
-) -> list[Row]:
-    """A column `system` divides the table's own `system` further."""
+def rows_of(table: Manifest, results: Results, system: str, rating_columns: Iterable[str]) -> list[Row]:
+    """`results` hold the scores of `table`, whose column `system` divides its own `system` further."""
+    scores = {name: read_ratings(results.table, name).means for name in results.measures}  # without totals
+    problems, settings = results.problems(), results.settings
     blank = [""] * len(table)
     names, pairs = row_names(table), list(read_pairs(table))
     parts = read_labels(table, "system") if table.has("system") else blank
@@ -77,12 +70,6 @@ def grouped(rows: Iterable[Row], field: str) -> dict[str, list[Row]]:
     for row in rows:
         groups[getattr(row, field)].append(row)
     return dict(groups)
-
-
-def narrowed(settings: Settings, measures: Sequence[str]) -> Settings:
-    """The settings of earlier results, without the checkpoints of any other measures."""
-    assigned = assign_checkpoints(list(MEASURES), settings)
-    return settings._replace(checkpoints=tuple(assigned[name] for name in measures if name in assigned))
 
 
 def system_names(paths: Sequence[Path]) -> list[str]:

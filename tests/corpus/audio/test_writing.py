@@ -80,6 +80,6 @@ def test_a_full_disk_keeps_the_older_file(tmp_path, monkeypatch):
 def test_the_place_is_checked_ahead(tmp_path):
     (tmp_path / "folder.wav").mkdir()
     with pytest.raises(CorpusError, match="is a folder"):
-        check_audio_output(tmp_path / "folder.wav")
+        check_audio_output(tmp_path / "folder.wav", 16_000)
     with pytest.raises(CorpusError, match="folder does not exist"):
-        check_audio_output(tmp_path / "missing" / "a.wav")
+        check_audio_output(tmp_path / "missing" / "a.wav", 16_000)

@@ -43,7 +43,7 @@ def write_audio(path: str | os.PathLike[str], samples: "Tensor", sample_rate: in
     replace_file(Path(path), encode_audio(Path(path), samples, sample_rate))
 
 
-def check_audio_output(path: str | os.PathLike[str], sample_rate: int | None = None) -> None:
+def check_audio_output(path: str | os.PathLike[str], sample_rate: int) -> None:
     """Raise before any work is done if the format is unknown, cannot hold the rate, or has no folder."""
     _format_of(Path(path), sample_rate)
     check_writable(Path(path))
@@ -83,11 +83,11 @@ def encode_audio(path: Path, samples: "Tensor", sample_rate: int) -> bytes:
     return stream.getvalue()
 
 
-def _format_of(path: Path, sample_rate: int | None) -> _Format:
+def _format_of(path: Path, sample_rate: int) -> _Format:
     chosen = _FORMATS.get(path.suffix.lower())
     if chosen is None:
         raise AudioError(path, f"cannot be written: its name must end in one of {', '.join(_FORMATS)}")
-    if sample_rate is not None and chosen.rates and sample_rate not in chosen.rates:
+    if chosen.rates and sample_rate not in chosen.rates:
         raise AudioError(
             path,
             f"cannot be written at {sample_rate} Hz: the format takes "

@@ -8,12 +8,14 @@ from typing import Any
 from tqa_torch.corpus.errors import ManifestError
 from tqa_torch.corpus.registry import MEASURES, Settings
 from tqa_torch.corpus.results.rows import PROBLEM_COLUMN, indicator_column, row_notes
+from tqa_torch.corpus.results.summary import Summary, mean_interval, summarize
 from tqa_torch.corpus.tables.manifest import Manifest, read_manifest
+from tqa_torch.corpus.tables.ratings import read_conditions
 
 
 @dataclass(frozen=True)
 class Results:
-    """What `tqa score` wrote: every column as text in `table`, and the `measures` that have one."""
+    """What `tqa score` gave: every column as text in `table`, and the `measures` that have one."""
 
     table: Manifest
     measures: list[str]
@@ -35,6 +37,19 @@ class Results:
     def problems(self) -> list[str]:
         """Why each row lacks a score, or "" if it has all."""
         return self.table.texts(PROBLEM_COLUMN) if self.table.has(PROBLEM_COLUMN) else [""] * len(self.table)
+
+    @property
+    def has_scores(self) -> bool:
+        return any(any(self.table.texts(measure)) for measure in self.measures)
+
+    def mean(self, measure: str) -> Summary:
+        """Of all rows, with its 95 % interval."""
+        return mean_interval(self.scores(measure))
+
+    def condition_means(self, measure: str) -> dict[str, Summary]:
+        """The same for each `condition`, if there is that column."""
+        conditions = read_conditions(self.table)
+        return summarize(self.scores(measure), conditions) if conditions else {}
 
     def notes(self) -> list[str]:
         """What the run said of rows that it scored, such as how their channels were mixed."""

@@ -82,6 +82,14 @@ def row_notes(notes: Mapping[str, Sequence[int]], rows: int) -> list[str]:
     return [listed(numbers) * (rows > 1) + note for note, numbers in notes.items()]
 
 
+def problem_notes(problems: Sequence[str]) -> list[str]:
+    """The first few, from the problem or "" of every row."""
+    told = [f"row {row}: {problem}" for row, problem in enumerate(problems, 1) if problem]
+    return told[:ROWS_SHOWN] + [f"and {len(told) - ROWS_SHOWN} more rows with a problem"] * (
+        len(told) > ROWS_SHOWN
+    )
+
+
 def indicator_column(measure: str, indicator: str) -> str:
     return f"{measure}.{indicator}"
 

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from tqa_torch.corpus.results.rows import SCORE_DECIMALS
+
 
 class Summary(NamedTuple):
     """Of `count` scores, beside `failed` rows with none: the mean and its 95 % interval, or NaN."""
@@ -14,6 +16,10 @@ class Summary(NamedTuple):
     mean: float
     low: float
     high: float
+
+    def as_facts(self) -> dict[str, float | None]:
+        parts = self._asdict().items()
+        return {key: None if math.isnan(value) else round(value, SCORE_DECIMALS) for key, value in parts}
 
 
 def mean_interval(values: Sequence[float]) -> Summary:

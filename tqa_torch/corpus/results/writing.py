@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tqa_torch.corpus.errors import CorpusError
-from tqa_torch.corpus.files import replace_file
+from tqa_torch.corpus.files import check_inputs_are_spared, replace_file
 from tqa_torch.corpus.results.formats import WRITERS
 from tqa_torch.corpus.results.journal import Journal
 from tqa_torch.corpus.results.rows import Layout
@@ -33,11 +33,8 @@ def check_output(path: Path, inputs: Iterable[Path], *, overwrite: bool = False)
     if path.suffix.lower() not in WRITERS:
         raise CorpusError(f"the output must end in {' or '.join(WRITERS)}, which sets its format; got {path}")
     targets = (path, sidecar_path(path), journal_path(path), _draft_path(path))
-    existing = {target: _identity(target) for target in targets if os.path.exists(target)}
-    for source in inputs if existing else ():
-        if _identity(source) in existing.values():
-            raise CorpusError(f"the output {path} would overwrite the input {source}. Choose another name")
-    for target in existing:
+    check_inputs_are_spared(targets, inputs)
+    for target in filter(os.path.exists, targets):
         if not target.is_file() or not os.access(target, os.W_OK):
             raise CorpusError(f"{target} cannot be written: it is read-only or not a regular file")
     facts = read_facts(path)
@@ -147,14 +144,6 @@ def _real(path: Path) -> Path:
 def _draft_path(path: Path) -> Path:
     """Always the same, so that a run clears up after one that was killed."""
     return _real(path).with_name(f".{path.name}.tqa.draft")
-
-
-def _identity(path: Path) -> tuple[int, int] | None:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return None
-    return status.st_dev, status.st_ino
 
 
 def _holds_anything(path: Path) -> bool:

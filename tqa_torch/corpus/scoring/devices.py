@@ -1,6 +1,5 @@
 """Where scoring runs, and how much memory a batch may take there."""
 
-import ctypes
 import math
 import os
 import platform
@@ -14,7 +13,6 @@ from tqa_torch.corpus.errors import CorpusError, warn
 CPU_MEMORY_GB = 0.5  # larger batches are no faster on a CPU
 _MOST_GPU_MEMORY_GB = 8.0
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
 
 
 def usable_device(name: str, local_rank: int = 0) -> torch.device:
@@ -51,17 +49,6 @@ def fatal_memory_gb(device: torch.device) -> float:
             with suppress(OSError, ValueError):
                 limits.append(int(Path(path).read_text()))
     return min(limits) / 1e9
-
-
-def keep_freed_memory() -> None:
-    """glibc returns each batch's memory to the system, and fetching it again takes a quarter of the time.
-
-    This holds for the whole process, so it is for commands and not for a library's caller.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)  # the most that it takes
-        mallopt(_M_TRIM_THRESHOLD, 1 << 30)
 
 
 def is_out_of_memory(error: Exception) -> bool:

@@ -40,6 +40,12 @@ def assign_checkpoints(names: Sequence[str], settings: Settings) -> dict[str, st
     return assigned
 
 
+def narrowed(settings: Settings, measures: Sequence[str]) -> Settings:
+    """The settings of earlier results, without the checkpoints of any other measures."""
+    assigned = assign_checkpoints(list(MEASURES), settings)
+    return settings._replace(checkpoints=tuple(assigned[name] for name in measures if name in assigned))
+
+
 def describe_measure(name: str, settings: Settings, checkpoint: str | None) -> dict[str, Any]:
     """The settings as the measure takes them, with its defaults filled in."""
     measure = build_measure(name, settings, MIN_SAMPLE_RATE, checkpoint)

@@ -1,22 +1,27 @@
-"""From a manifest's rows to their outcomes, in order, with a bounded number of rows under way."""
+"""From a manifest's rows to their results, in order, with a bounded number of rows under way."""
 
 import math
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from tqa_torch.corpus.audio.reading import AudioInfo, inspect_audio
-from tqa_torch.corpus.errors import AudioError
-from tqa_torch.corpus.registry import MEASURES
+from tqa_torch.corpus.errors import AudioError, warn
+from tqa_torch.corpus.options import Options, flag
+from tqa_torch.corpus.progress import progress_bar
+from tqa_torch.corpus.registry import MEASURES, Settings
 from tqa_torch.corpus.results.journal import Journal, files_key
-from tqa_torch.corpus.results.rows import Outcome
+from tqa_torch.corpus.results.reading import Results
+from tqa_torch.corpus.results.rows import Layout, Outcome
+from tqa_torch.corpus.results.writing import ResultsFile
 from tqa_torch.corpus.scoring.batching import ON_CPU, ON_GPU, Item, plan_batches
 from tqa_torch.corpus.scoring.decoding import Decoded, Decoder, ahead, decode
-from tqa_torch.corpus.scoring.devices import default_memory_gb, fatal_memory_gb
+from tqa_torch.corpus.scoring.devices import default_memory_gb, fatal_memory_gb, usable_device
 from tqa_torch.corpus.scoring.processes import Team
 from tqa_torch.corpus.scoring.scorer import Scorer
 from tqa_torch.corpus.tables.manifest import Manifest
@@ -28,6 +33,7 @@ _UNREADABLE_S = 10.0  # a guess, since the file may yet be there when its turn c
 _MOST_WORKERS = 4
 
 Element = TypeVar("Element")
+OnRow = Callable[[dict[str, str]], object]
 
 
 class Batch(NamedTuple):
@@ -42,24 +48,57 @@ class _Surveyed(NamedTuple):
 
 
 class Pipeline:
-    """Threads read headers and decode ahead, while this process and the rest of its `team` score."""
+    """Threads read headers and decode ahead, while this process and the rest of its `team` score.
+
+    The `settings` of earlier results may take the place of those in `options`. One that cannot work is
+    refused here, before any recording is read.
+    """
 
     def __init__(
         self,
-        scorer: Scorer,
+        names: Sequence[str],
+        options: Options,
+        settings: Settings | None = None,
         *,
-        memory_gb: float | None = None,
-        workers: int | None = None,
+        indicators: bool = False,
         team: Team | None = None,
     ) -> None:
-        self.scorer, self.team = scorer, team or Team()
-        self._cutter = Decoder(scorer.settings, scorer.device)
-        self.memory_gb = memory_gb or default_memory_gb(scorer.device)
-        self._footprint = ON_CPU if scorer.device.type == "cpu" else ON_GPU
-        self.workers = min(_MOST_WORKERS, max(1, (os.cpu_count() or 1) // 2)) if workers is None else workers
+        self.team, self._shows_progress = team or Team(), options.progress
+        device = usable_device(options.device or "auto", self.team.local_rank)
+        self.scorer = Scorer(names, settings or options.settings, device, indicators=indicators)
+        self._cutter = Decoder(self.scorer.settings, device)
+        self.memory_gb = options.batch_memory or default_memory_gb(device)
+        self._footprint = ON_CPU if device.type == "cpu" else ON_GPU
+        usual_workers = min(_MOST_WORKERS, max(1, (os.cpu_count() or 1) // 2))
+        self.workers = usual_workers if options.workers is None else options.workers
+        given = {
+            key for entry in MEASURES.values() for key in entry.settings if getattr(options, key) is not None
+        }
+        idle = given.difference(*(MEASURES[name].settings for name in names))
+        warn(f"{flag(key)} has no effect on {', '.join(names)}" for key in sorted(idle) if settings is None)
 
-    def outcomes(
-        self, manifest: Manifest, journal: Journal | None = None, advance: Callable[[int], object] = int
+    def layout(self, manifest: Manifest) -> Layout:
+        return Layout(manifest, self.scorer.columns, self.scorer.names)
+
+    def results(self, manifest: Manifest, on_row: OnRow = len, file: ResultsFile | None = None) -> Results:
+        """`on_row` and the `file` get each row as soon as it is that row's turn."""
+        layout, rows, notes = self.layout(manifest), [], defaultdict(list)
+        with progress_bar(len(manifest), self._shows_progress) as progress:
+            for row, outcome in enumerate(
+                self._outcomes(manifest, file.journal if file else None, progress.update)
+            ):
+                rows.append(layout.cells(row, outcome))
+                if file:
+                    file.write(rows[-1])
+                on_row(dict(zip(layout.columns, rows[-1], strict=True)))
+                for note in outcome.notes:
+                    notes[note].append(row + 1)
+        facts = {**self.scorer.method, "settings": self.scorer.settings.as_facts(), "notes": dict(notes)}
+        table = replace(manifest, columns=layout.columns, rows=rows, overlong_lines=[], facts=facts)
+        return Results(table, list(self.scorer.names))
+
+    def _outcomes(
+        self, manifest: Manifest, journal: Journal | None, advance: Callable[[int], object]
     ) -> Iterator[Outcome]:
         """Each row's outcome. Those in the `journal` are taken from it, and new ones go into it at once.
 

@@ -113,7 +113,7 @@ class Scorer:
             Padded(*(tensor.to(self.device) for tensor in pad_signals([part.samples for part in side])))
             for side in zip(*items, strict=True)
         ]
-        found = {}
+        found: dict[str, dict[str, list[Any]]] = {}
         # A measure that takes no reference must not depend on that file's rate.
         counts = {name: 1 if MEASURES[name].reference == "unused" else len(sides) for name in names}
         for count in set(counts.values()):

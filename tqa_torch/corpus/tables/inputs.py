@@ -7,7 +7,8 @@ from pathlib import Path
 
 from tqa_torch.corpus import CorpusError, Manifest, read_manifest
 from tqa_torch.corpus.audio.reading import AUDIO_SUFFIXES
-from tqa_torch.corpus.registry import MEASURES
+from tqa_torch.corpus.options import Options
+from tqa_torch.corpus.registry import MEASURES, NOISE
 from tqa_torch.corpus.tables.folders import pair_recordings, seen_from
 from tqa_torch.corpus.tables.kaldi import is_script, pair_scripts
 
@@ -24,10 +25,9 @@ def is_manifest(degraded: Path, reference: Path | None) -> bool:
     return suffix in _TABLE_SUFFIXES or reference is None
 
 
-def gather_rows(
-    degraded: Path, reference: Path | None, root: Path | None, output_folder: Path, sheet: str | None = None
-) -> Manifest:
+def gather_rows(degraded: Path, reference: Path | None, options: Options, output_folder: Path) -> Manifest:
     """The rows to score. Paths that are written here for the first time start from `output_folder`."""
+    root, sheet = Path(options.root) if options.root else None, options.sheet
     for path in (degraded, reference):
         if path is not None and not os.path.exists(path):
             raise CorpusError(f"{path} was not found")
@@ -56,24 +56,28 @@ def gather_rows(
     )
 
 
-def check_references(manifest: Manifest, measures: list[str], advice: str) -> None:
+def check_references(manifest: Manifest, measures: list[str]) -> None:
+    has_columns = is_manifest(manifest.source, None) and not is_script(manifest.source)
+    advice = "Add a 'reference' column" if has_columns else "Name it with -r"
     for name in measures:
         if MEASURES[name].reference == "required" and not manifest.has("reference"):
-            raise CorpusError(f"{name} needs the clean reference of {manifest.source}. {advice}")
+            raise CorpusError(
+                f"{name} needs the clean reference of {manifest.source}. {advice}, or choose -m {NOISE}"
+            )
 
 
-def input_files(manifest: Manifest) -> Iterator[Path]:
-    """The manifest and every file that it names."""
-    yield manifest.source
+def input_files(manifest: Manifest, options: Options) -> Iterator[Path]:
+    """The manifest, every file that it names, and any checkpoints."""
+    yield from (manifest.source, *map(Path, options.settings.checkpoints))
     for column in filter(manifest.has, ("degraded", "reference")):
         yield from filter(None, manifest.iter_paths(column))
 
 
-def unpaired_notes(manifest: Manifest) -> list[str]:
-    """The files with no partner, on either side."""
+def input_notes(manifest: Manifest) -> list[str]:
+    """What the reader assumed, and the files with no partner on either side."""
     names = manifest.texts("degraded") if manifest.problems else []
     lonely = {"reference": [names[row] for row in manifest.problems], "degraded file": manifest.unpaired}
-    notes = []
+    notes = list(manifest.notes)
     for partner, files in lonely.items():
         notes += [f"no {partner} for {name}" for name in files[:_UNPAIRED_SHOWN]]
         if len(files) > _UNPAIRED_SHOWN:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tqa_torch.corpus.errors import ManifestError
+from tqa_torch.corpus.files import PathLike
 from tqa_torch.corpus.results.sidecar import is_unfinished, journal_path, read_facts
 from tqa_torch.corpus.tables.cells import column_key, is_missing, is_number, parse_number
 from tqa_torch.corpus.tables.reading import Table, read_table
@@ -100,9 +101,9 @@ class Manifest:
 
 
 def read_manifest(
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
-    root: Path | None = None,
+    root: PathLike | None = None,
     required: str | Sequence[str] = "degraded",
     sheet: str | None = None,
 ) -> Manifest:
@@ -138,7 +139,7 @@ def read_manifest(
             notes.append(
                 f"the paths in {path} start from the working folder, since none is found from its own"
             )
-    return Manifest(path, root, columns, rows, table.lines, table.title, notes, overlong, facts=facts)
+    return Manifest(path, Path(root), columns, rows, table.lines, table.title, notes, overlong, facts=facts)
 
 
 def first_root_with_files(roots: Sequence[Path], cells: Sequence[str]) -> Path:

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from tqa_torch.corpus import AudioError, CorpusError, RawFormat, read_audio
+from tqa_torch.corpus.errors import warn
 from tqa_torch.corpus.tables.folders import find_recordings
 from tqa_torch.dsp.resampling import resample
 from tqa_torch.simulation import CODECS, CodecError, apply_codec, available_codecs
@@ -29,11 +30,10 @@ _DECIMAL = r"\d+(?:\.\d+)?"
 
 
 class Plan(NamedTuple):
-    """The conditions by name, the noise recordings that they read, and what the user should know."""
+    """The conditions by name, and the noise recordings that they read."""
 
     conditions: dict[str, Condition]
     noise_files: list[Path]
-    notes: list[str]
 
 
 def chosen_conditions(
@@ -44,7 +44,7 @@ def chosen_conditions(
     raw: RawFormat | None,
 ) -> Plan:
     """Raises `CorpusError` for any option that cannot work, so that nothing is written in vain."""
-    plan = Plan(dict(ANCHORS) if "anchors" in presets else {}, [], [])
+    plan = Plan(dict(ANCHORS) if "anchors" in presets else {}, [])
     snrs_db = [_snr_db(text) for text in _listed(snrs)]
     labels = {*NOISES, "mnru", "level"}
     for noise in noises:
@@ -64,7 +64,7 @@ def chosen_conditions(
         # With none at hand, the refusal of the first says what to install.
         wanted = [*(available_codecs() or CODECS), *wanted]
         if missing := [name for name in CODECS if name not in wanted]:
-            plan.notes.append(f"this ffmpeg lacks {', '.join(missing)}, so the preset leaves them out")
+            warn([f"this ffmpeg lacks {', '.join(missing)}, so the preset leaves them out"])
     plan.conditions.update(map(_codec, wanted))
     return plan
 

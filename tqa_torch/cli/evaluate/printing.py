@@ -4,11 +4,11 @@ import json
 import math
 from collections.abc import Collection, Mapping
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
 from tqa_torch import __version__
 from tqa_torch.cli.terminal import print_table, printable
-from tqa_torch.evaluation import Agreement, Comparison, Distance, Estimate
+from tqa_torch.evaluation import Agreement, Distance, Estimate, Evaluation
 
 FORMAT = "tqa_torch.evaluation"
 FORMAT_VERSION = 1
@@ -22,18 +22,21 @@ _HEADINGS = {
 }
 
 
-class Evaluation(NamedTuple):
-    """All that is printed. The listeners' `distances` are in steps of MOS if `is_in_mos`, else as rated."""
-
-    comparison: Comparison
-    rating: str
-    higher_is_worse: bool
-    distances: dict[str, Distance]
-    is_in_mos: bool
+def print_tables(evaluations: Mapping[str, Evaluation], higher_is_worse: bool) -> None:
+    for number, (rating, evaluation) in enumerate(evaluations.items()):
+        print(end="\n" * bool(number))
+        _print_tables(rating, evaluation, higher_is_worse)
 
 
-def print_tables(evaluation: Evaluation) -> None:
-    comparison, rating, higher_is_worse, distances, is_in_mos = evaluation
+def print_json(evaluations: Mapping[str, Evaluation], higher_is_worse: bool) -> None:
+    first, *others = (_content(rating, evaluation) for rating, evaluation in evaluations.items())
+    versions = {"format": FORMAT, "format_version": FORMAT_VERSION, "package_version": __version__}
+    content = {**versions, **first, "higher_is_worse": higher_is_worse, "other_ratings": others}
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def _print_tables(rating: str, evaluation: Evaluation, higher_is_worse: bool) -> None:
+    comparison, distances, is_in_mos, _ = evaluation
     print(f"Agreement with '{printable(rating)}' by ITU-T P.1401, with 95 % confidence intervals.")
     if higher_is_worse:
         print("Higher ratings are worse, so their sign is turned: agreement shows as a positive correlation.")
@@ -58,15 +61,11 @@ def print_tables(evaluation: Evaluation) -> None:
         _print_distances(distances, is_in_mos)
 
 
-def print_json(evaluation: Evaluation) -> None:
-    comparison, rating, higher_is_worse, distances, is_in_mos = evaluation
+def _content(rating: str, evaluation: Evaluation) -> dict[str, Any]:
+    comparison, distances, is_in_mos, _ = evaluation
     below = {name: distance._asdict() for name, distance in distances.items()}
-    content = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "package_version": __version__,
+    return {
         "rating": rating,
-        "higher_is_worse": higher_is_worse,
         "files": comparison.files,
         "left_out": comparison.left_out,
         "conditions": comparison.conditions,
@@ -74,7 +73,6 @@ def print_json(evaluation: Evaluation) -> None:
         "per_condition": _plain(comparison.per_condition),
         "below_reference": {"in_mos": is_in_mos, "conditions": below} if below else None,
     }
-    print(json.dumps(content, indent=2, allow_nan=False))
 
 
 def _print_distances(distances: Mapping[str, Distance], is_in_mos: bool) -> None:

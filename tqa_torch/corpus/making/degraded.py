@@ -4,18 +4,19 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from torch import Tensor
 
 from tqa_torch import __version__
-from tqa_torch.cli.degrade_conditions import Plan, unused_name
-from tqa_torch.cli.terminal import progress_bar, tell
-from tqa_torch.corpus import CorpusError, RawFormat, read_audio, write_audio
-from tqa_torch.corpus.files import replace_file
+from tqa_torch.corpus import CorpusError, Options, read_audio, write_audio
+from tqa_torch.corpus.errors import warn
+from tqa_torch.corpus.files import check_inputs_are_spared, replace_file
+from tqa_torch.corpus.making.conditions import Plan, unused_name
+from tqa_torch.corpus.progress import progress_bar
 from tqa_torch.corpus.results.rows import csv_bytes
 from tqa_torch.corpus.tables.folders import find_recordings
 from tqa_torch.dsp.level import SILENCE_DBOV, active_speech_level
@@ -37,7 +38,7 @@ class Source(NamedTuple):
     path: Path | None = None
 
 
-def recorded_sources(clean: Path, output: Path, channel: int | None, raw: RawFormat | None) -> list[Source]:
+def recorded_sources(clean: Path, output: Path, options: Options) -> list[Source]:
     if not os.path.exists(clean):
         raise CorpusError(f"{clean} was not found")
     if clean.resolve() == output.resolve():
@@ -45,10 +46,8 @@ def recorded_sources(clean: Path, output: Path, channel: int | None, raw: RawFor
     is_folder = clean.is_dir()
     folder = clean if is_folder else clean.parent
     names = find_recordings(clean, skip=output) if is_folder else [Path(clean.name)]
-    return [
-        Source(name, partial(read_audio, folder / name, channel=channel, raw=raw), folder / name)
-        for name in names
-    ]
+    read = partial(read_audio, channel=options.channel, raw=options.settings.raw)
+    return [Source(name, partial(read, folder / name), folder / name) for name in names]
 
 
 def artificial_sources(count: int) -> list[Source]:
@@ -59,7 +58,7 @@ def artificial_sources(count: int) -> list[Source]:
 
 
 def make_corpus(
-    sources: Sequence[Source], plan: Plan, output: Path, settings: Mapping[str, Any], *, overwrite: bool
+    sources: Sequence[Source], plan: Plan, output: Path, seed: int, options: Options, *, overwrite: bool
 ) -> tuple[int, list[str]]:
     """Write the references, the conditions and the manifest. Returns its rows' number, and the failures."""
     names = _distinct((source.name.with_suffix("").as_posix() for source in sources), ".wav")
@@ -69,7 +68,10 @@ def make_corpus(
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
-        **settings,
+        "seed": seed,
+        "channel": options.channel,
+        "raw": options.settings.as_facts()["raw"],
+        "conditions": list(plan.conditions),
         "noises": [path.as_posix() for path in plan.noise_files],
         "sources": [(source.path or source.name).as_posix() for source in sources],
     }
@@ -80,7 +82,7 @@ def make_corpus(
 
     rows: dict[str, list[list[str]]] = {label: [] for label in folders}
     failures, too_loud = [], 0
-    for source, name in zip(_with_progress(sources), names, strict=True):
+    for source, name in zip(progress_bar(len(sources), options.progress, sources), names, strict=True):
         try:
             reference, rate = _reference(source)
         except ValueError as error:
@@ -89,25 +91,18 @@ def make_corpus(
         too_loud += _write(output / _REFERENCES / name, reference, rate)
         for label, condition in plan.conditions.items():
             try:
-                degraded = condition(reference, rate, _file_seed(settings["seed"], source.name))
+                degraded = condition(reference, rate, _file_seed(seed, source.name))
             except (CodecError, ValueError) as error:
                 failures.append(f"{source.path or source.name} in {label}: {error}")
                 continue
             too_loud += _write(output / folders[label] / name, degraded, rate)
             rows[label].append([f"{folders[label]}/{name}", f"{_REFERENCES}/{name}", label])
     if too_loud:
-        tell(f"note: {too_loud} files peak above full scale, so they hold floating-point samples")
+        warn([f"{too_loud} files peak above full scale, so they hold floating-point samples"])
     table = [row for condition_rows in rows.values() for row in condition_rows]
     if table:
         replace_file(output / MANIFEST_NAME, csv_bytes([["degraded", "reference", "condition"], *table]))
     return len(table), failures
-
-
-def _with_progress(sources: Sequence[Source]) -> Iterator[Source]:
-    with progress_bar(len(sources)) as progress:
-        for source in sources:
-            yield source
-            progress.update()
 
 
 def _distinct(stems: Iterable[str], suffix: str = "") -> list[str]:
@@ -123,10 +118,7 @@ def _claim(output: Path, targets: list[Path], inputs: list[Path], record: bytes,
     """Raise if the run would harm a file, and else leave the record that marks the folder as this run's."""
     record_path, manifest_path = output / _RECORD_NAME, output / MANIFEST_NAME
     existing = [path for path in (manifest_path, record_path, *targets) if os.path.exists(path)]
-    read = set(map(os.path.realpath, inputs))
-    for path in existing:
-        if os.path.realpath(path) in read:
-            raise CorpusError(f"the output would overwrite the input {path}. Name another folder")
+    check_inputs_are_spared(existing, inputs)
     try:
         is_repeat = record_path.is_file() and _any_release(record_path.read_bytes()) == _any_release(record)
         if existing and not (is_repeat or overwrite):

@@ -1,0 +1,1 @@
+"""Recordings that the commands make: test conditions, and enhanced calls."""

@@ -1,0 +1,122 @@
+"""`tqa.evaluate`: a manifest's scores against the ratings of its listeners."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from tqa_torch.corpus import CorpusError, Manifest, Options, Results, read_manifest
+from tqa_torch.corpus.errors import warn
+from tqa_torch.corpus.files import PathLike
+from tqa_torch.corpus.options import DEFAULTS
+from tqa_torch.corpus.registry import MEASURES, Settings, chosen_measures
+from tqa_torch.corpus.results.reading import stored_measures
+from tqa_torch.corpus.results.rows import problem_notes
+from tqa_torch.corpus.tables import ratings as columns
+from tqa_torch.corpus.tables.cells import column_key
+from tqa_torch.corpus.tables.inputs import check_references
+from tqa_torch.corpus.tables.ratings import SYSTEM_MEAN
+from tqa_torch.evaluation import comparison
+from tqa_torch.evaluation.comparison import Comparison
+from tqa_torch.evaluation.systems import Distance, compare_systems, distances_below
+
+
+class Evaluation(NamedTuple):
+    """Against one column of ratings. The listeners' `distances` are in steps of MOS if `is_in_mos`."""
+
+    comparison: Comparison
+    distances: dict[str, Distance]
+    is_in_mos: bool
+    lacks_scores: bool
+
+
+def evaluate(
+    manifest: PathLike,
+    *,
+    measures: str | Sequence[str] | None = None,
+    rating: str | None = None,
+    higher_is_worse: bool = False,
+    ci95: str | None = None,
+    compare: Sequence[str] = (),
+    peers: bool = True,
+    rescore: bool = False,
+    options: Options = DEFAULTS,
+) -> dict[str, Evaluation]:
+    """What `tqa evaluate` does, with its arguments: the figures by column of ratings, such as "mos".
+
+    Raises `CorpusError` for a mistake in the input, and gives a `CorpusWarning` for each note.
+    """
+    overall = [rating] if rating else ["mos", SYSTEM_MEAN]
+    scales = [entry.rating for entry in MEASURES.values() if entry.rating and not rating]
+    table = read_manifest(manifest, root=options.root, required=overall + scales, sheet=options.sheet)
+    names = chosen_measures(measures or [n for n in stored_measures(table) if n != column_key(rating or "")])
+    judges = columns.rating_columns([table], names, rating, overall) or dict.fromkeys(names, "mos")
+    if len(set(judges.values())) > 1 and (ci95 or higher_is_worse):
+        raise CorpusError(
+            "--ci95 and --higher-is-worse describe one column of ratings. Name it with --rating"
+        )
+    rated = {column: columns.read_ratings(table, column, ci95) for column in judges.values()}
+    references = {
+        column: columns.read_reference_ratings(table, column, rated[column].means) for column in rated
+    }
+    named = [compare] if isinstance(compare, str) else compare
+    others = {
+        n: table.numbers(n) for n in columns.peer_columns(table, named, known=peers, besides=[*rated, *names])
+    }
+    warn([*table.notes, *(f"{n} has no ratings; name them with --rating" for n in names if n not in judges)])
+    results = _scored(table, list(judges), options, rescore, bool(measures), bool(others))
+
+    found, sign = {}, -1 if higher_is_worse else 1
+    for column, (means, margins, conditions, notes) in rated.items():
+        own = {name: held for name, held in results.items() if judges[name] == column}
+        scores, means = (
+            {name: held.scores(name) for name, held in own.items()},
+            [sign * mean for mean in means],
+        )
+        try:
+            if column_key(column) == SYSTEM_MEAN:
+                figures = compare_systems(scores | others, means, conditions or [])
+            else:
+                figures = comparison.compare(scores | others, means, ci95=margins, conditions=conditions)
+        except ValueError as error:
+            raise CorpusError(f"{manifest}, against '{column}': {error}") from error
+        warn(f"{column}: " * (len(rated) > 1) + note for note in [*notes, *figures.notes])
+        distances, below = {}, references[column]
+        if below and own:
+            from tqa_torch.evaluation.references import score_drops
+
+            if not below.is_known:
+                warn(["the ratings' scale is unknown; a column 'scale' with mos or mushra would give it"])
+            if drops := score_drops(table, own, replace(options, progress=False)):
+                labels = conditions or ["(all)"] * len(table)
+                distances = distances_below([sign * drop for drop in below.drops], drops, labels)
+        lacks_scores = any(math.isnan(score) for values in scores.values() for score in values)
+        found[column] = Evaluation(figures, distances, bool(below and below.is_known), lacks_scores)
+    return found
+
+
+def _scored(
+    table: Manifest, names: list[str], options: Options, rescore: bool, is_asked: bool, has_peers: bool
+) -> dict[str, Results]:
+    """By measure, the results that hold it: the table itself, or else new ones."""
+    rescore = rescore or options.settings != Settings()
+    stored = Results(table, [name for name in names if table.has(name) and not rescore])
+    warn(f"{name} is taken from the file; --rescore computes it anew" for name in stored.measures)
+    warn(stored.notes() if stored.measures else [])
+    if not (missing := [name for name in names if name not in stored.measures]):
+        return dict.fromkeys(names, stored)
+    if not table.has("degraded"):
+        if (stored.measures or has_peers) and not (is_asked or rescore):
+            return dict.fromkeys(stored.measures, stored)  # a table of other people's scores needs no audio
+        raise CorpusError(
+            f"{table.source} has no 'degraded' column to score. Add one, or name scores with --compare"
+        )
+    check_references(table, missing)
+
+    from tqa_torch.corpus.scoring.pipeline import Pipeline  # stored scores need no torch
+
+    new = Pipeline(missing, options).results(table)
+    warn([*new.notes(), *problem_notes(new.problems())])
+    if not new.has_scores:
+        raise CorpusError("no row could be scored")
+    return {name: new if name in missing else stored for name in names}

@@ -1,0 +1,125 @@
+"""`tqa.write_report`: from recordings or results to a page, scoring whatever has no scores yet."""
+
+import os
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+
+from tqa_torch.corpus import CorpusError, Manifest, Options, Results
+from tqa_torch.corpus.errors import warn
+from tqa_torch.corpus.files import PathLike, replace_file
+from tqa_torch.corpus.options import DEFAULTS
+from tqa_torch.corpus.registry import DEFAULT_MEASURE, Settings, chosen_measures
+from tqa_torch.corpus.results.reading import stored_measures
+from tqa_torch.corpus.results.sidecar import first_difference
+from tqa_torch.corpus.scoring.measures import assign_checkpoints, describe_measure, narrowed
+from tqa_torch.corpus.scoring.pipeline import Pipeline
+from tqa_torch.corpus.tables import inputs
+from tqa_torch.corpus.tables.cells import column_key
+from tqa_torch.corpus.tables.pairs import read_pairs
+from tqa_torch.corpus.tables.ratings import SYSTEM_MEAN, letter_case_notes, rating_columns
+from tqa_torch.report.pages import check_page_path, corpus_page, pair_page
+from tqa_torch.report.pair import explain, explaining_measures
+from tqa_torch.report.systems import Row, rows_of, system_names
+
+
+def write_report(
+    judged: PathLike | Sequence[PathLike],
+    reference: PathLike | None = None,
+    *,
+    output: PathLike = "report.html",
+    measures: str | Sequence[str] | None = None,
+    worst: int = 5,
+    baseline: str | None = None,
+    rating: str | None = None,
+    overwrite: bool = False,
+    options: Options = DEFAULTS,
+) -> int:
+    """What `tqa report` does, with its arguments. Returns the number of rows that lack a score.
+
+    Raises `CorpusError` if no page is written, and gives a `CorpusWarning` for each note.
+    """
+    paths = list(map(Path, [judged] if isinstance(judged, str | os.PathLike) else judged))
+    if not paths or worst < 0:
+        raise CorpusError(
+            f"a report needs something to judge, and a worst of 0 or more; got {paths} and {worst}"
+        )
+    names, clean = chosen_measures(measures) if measures else [], Path(reference) if reference else None
+    tables = [inputs.gather_rows(path, clean, options, Path()) for path in paths]
+    check_page_path(
+        Path(output), chain(*(inputs.input_files(t, options) for t in tables)), overwrite=overwrite
+    )
+    if paths[1:] or paths[0].is_dir() or inputs.is_manifest(paths[0], clean):
+        page, failed = _of_corpus(tables, names or _shared_measures(tables), options, rating, baseline, worst)
+    elif baseline or rating:
+        raise CorpusError(f"--baseline and --rating are for a corpus, and {paths[0]} is one recording")
+    else:
+        page, failed = _of_pair(tables[0], names, options.settings)
+    replace_file(Path(output), page.encode(errors="backslashreplace"))  # a file's name may be no valid text
+    return failed
+
+
+def _of_pair(table: Manifest, asked: list[str], settings: Settings) -> tuple[str, int]:
+    inputs.check_references(table, asked)
+    if table.problems:
+        raise CorpusError(table.problems[0])
+    pair = next(read_pairs(table))
+    measures = explaining_measures(bool(pair.reference), asked)
+    found = explain(pair, settings, measures)
+    problems = {name: score.problem for name, score in found.scores.items() if score.problem}
+    warn([*found.cautions, *(f"no {name}: {problem}" for name, problem in problems.items())])
+    checkpoints = assign_checkpoints(measures, settings)
+    method = {name: describe_measure(name, settings, checkpoints.get(name)) for name in measures}
+    # Speech with no pause has no noise score, which is a failure only if that was asked for.
+    return pair_page(found, table.rows[0], method), int(any(n in problems for n in [measures[0], *asked]))
+
+
+def _of_corpus(
+    tables: Sequence[Manifest],
+    measures: list[str],
+    options: Options,
+    rating: str | None,
+    baseline: str | None,
+    worst: int,
+) -> tuple[str, int]:
+    ratings = rating_columns(tables, measures, rating, ["mos"])
+    for column in ratings.values():
+        for table in [table for table in tables if table.has(column)] or tables:
+            table.numbers(column)  # a bad column is named before the scoring, not after it
+    rows: list[Row] = []
+    methods, notes, names = [], [], system_names([table.source for table in tables])
+    for table, name in zip(tables, names, strict=True):
+        warn(inputs.input_notes(table))
+        results = _scored(table, measures, options)
+        notes += [f"{name}{', ' * bool(name)}{remark}" for remark in results.notes()]
+        rows += rows_of(table, results, name, ratings.values())
+        methods.append({key: results.facts.get("measures", {}).get(key, {}) for key in measures})
+        is_known = all(chain(methods[0].values(), methods[-1].values()))
+        if is_known and (change := first_difference(methods[0], methods[-1])):
+            notes.append(f"{name} was not scored as {names[0]} was, so the two may not compare: {change}.")
+    if rating and column_key(rating) == SYSTEM_MEAN:
+        notes.append(f"'{rating}' rates no single file, so only the figures per condition hold.")
+    notes += letter_case_notes((row.condition for row in rows), "condition")
+    warn(notes)
+    title = " and ".join([", ".join(names[:-1]), names[-1]]) if names[1:] else tables[0].source.resolve().name
+    page = corpus_page(rows, title, methods[0], ratings=ratings, baseline=baseline, worst=worst, notes=notes)
+    if failed := sum(bool(row.problem) for row in rows):
+        warn([f"{failed} of {len(rows)} rows lack a score; the page says why"])
+    return page, failed
+
+
+def _shared_measures(tables: Sequence[Manifest]) -> list[str]:
+    held = [names for table in tables if (names := stored_measures(table))] or [[DEFAULT_MEASURE]]
+    if not (shared := [name for name in held[0] if all(name in names for names in held)]):
+        raise CorpusError("the results have no measure in common. Name one with -m, and it is scored")
+    return shared
+
+
+def _scored(table: Manifest, measures: list[str], options: Options) -> Results:
+    stored, is_given = Results(table, measures), options.settings != Settings()
+    if all(map(table.has, measures)) and not is_given:
+        return stored
+    inputs.check_references(table, measures)
+    return Pipeline(measures, options, None if is_given else narrowed(stored.settings, measures)).results(
+        table
+    )
