@@ -14,7 +14,7 @@ from pathlib import Path
 from tqa_torch import ListeningQuality
 from tqa_torch.corpus import read_manifest
 from tqa_torch.corpus.registry import Settings
-from tqa_torch.corpus.scoring.decoding import Decoder
+from tqa_torch.corpus.scoring.decoding import read_pair
 from tqa_torch.corpus.tables.pairs import Pair
 from tqa_torch.report.causes import find_causes
 
@@ -59,7 +59,7 @@ def main() -> None:
     arguments, measure_at = parser.parse_args(), cache(ListeningQuality)
     named: dict[str, Counter[str]] = defaultdict(Counter)
     for fault, pair in single_faults(Path(os.environ["TQA_DATA"]), tuning=arguments.tuning):
-        (degraded, reference), rate = Decoder(Settings())(pair).signals()
+        (degraded, reference), rate = read_pair(pair, Settings())
         causes = find_causes(
             measure_at(rate), degraded, reference, measure_at(rate).analyze(degraded, reference)
         )

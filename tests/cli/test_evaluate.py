@@ -81,6 +81,24 @@ def test_mistakes_are_named(tqa, content, flags, message):
     assert message in finished.err
 
 
+def test_each_scale_of_p835_is_judged_by_its_own_ratings(tqa):
+    table = np.random.default_rng(0).uniform(1, 5, (8, 6)).round(2)
+    names = ["listening_quality", "speech_distortion", "noise_intrusiveness"]
+    np.savetxt("t.csv", table, "%.2f", ",", header=",".join([*names, "mos,sig,bak"]), comments="")
+    first = json.loads(tqa("evaluate t.csv --json").out)
+    for at, (rating, found) in enumerate(
+        zip(["mos", "sig", "bak"], [first, *first["other_ratings"]], strict=True)
+    ):
+        assert (found["rating"], list(found["per_file"])) == (rating, [names[at]])
+        expected = np.corrcoef(table[:, at], table[:, at + 3])[0, 1]
+        assert found["per_file"][names[at]]["pearson_unmapped"]["value"] == pytest.approx(expected)
+    assert tqa("evaluate t.csv -m p835").out.count("Agreement with") == 3
+    assert len(unmapped(tqa("evaluate t.csv --rating sig --json"))) == 3
+    assert "Name it with --rating" in tqa("evaluate t.csv --higher-is-worse").err
+    Path("t.csv").write_text(Path("t.csv").read_text().replace("mos", "ovrl"))
+    assert "listening_quality has no ratings" in tqa("evaluate t.csv").err
+
+
 SYSTEMS = "condition,system_mean,reference_mean,scale,listening_quality\n" + "".join(
     f"{name},{mean},95,MUSHRA,{score}\n"
     for name, mean, scores in [

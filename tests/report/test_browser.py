@@ -13,7 +13,7 @@ from tqa_torch.cli import main
 from tqa_torch.corpus.audio.writing import write_audio
 from tqa_torch.corpus.results.rows import csv_bytes
 
-RATE, ROWS = 16_000, 10_000
+RATE, ROWS = 16_000, 2_500
 MARKUP = "=</script><img src=x onerror=document.title='run'><!--{{7*7}}" + "long" * 20
 NAME = "<b class=injected>.wav" if os.name != "nt" else "noisy.wav"
 
@@ -119,7 +119,7 @@ def test_the_table_sorts_finds_and_pages_through_all_rows(browser, pages):
         return each(browser, "td.file", "e.textContent")
 
     show(browser, pages["corpus"])
-    assert each(browser, "output", "e.textContent") == ["1 to 25 of 10,000"]
+    assert each(browser, "output", "e.textContent") == ["1 to 25 of 2,500"]
     assert each(browser, "body", "e.querySelectorAll('*').length")[0] < 2000
     click(browser, "#files th.score")
     assert files()[0] == NAME

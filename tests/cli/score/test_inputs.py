@@ -6,7 +6,8 @@ import pytest
 import soundfile
 from scipy.signal import resample_poly
 
-from tqa_torch.corpus.scoring import pipeline
+from tqa_torch import ListeningQuality
+from tqa_torch.corpus.scoring import decoding, pipeline
 from tqa_torch.corpus.scoring.batching import ON_CPU
 
 
@@ -97,3 +98,22 @@ def test_a_file_that_would_get_the_process_killed_is_a_row_with_a_reason(tqa, mo
     long, short = tqa("score m.csv --batch-memory 0.001").rows
     assert ("--batch-memory 1" in long["problem"], short["problem"]) == (True, "")
     assert tqa("score m.csv --batch-memory 1").status == 0
+
+
+def test_a_long_pair_is_read_in_its_turn_and_reaches_the_measure_uncopied(tqa, monkeypatch):
+    events, read, analyze = [], decoding.read_recording, ListeningQuality.analyze
+
+    def reading(*given, **named):
+        events.append((found := read(*given, **named)).samples)
+        return found
+
+    def analyzing(measure, *signals, **named):
+        assert [signal.data_ptr() for signal in signals] == [samples.data_ptr() for samples in events]
+        events.clear()
+        return analyze(measure, *signals, **named)
+
+    monkeypatch.setattr(decoding, "read_recording", reading)
+    monkeypatch.setattr(ListeningQuality, "analyze", analyzing)
+    Path("m.csv").write_text("degraded\nsnr10.wav\nsnr20.wav\n")
+    assert tqa("score m.csv -r clean.wav --no-align --batch-memory 0.001 --workers 2").status == 0
+    assert not events

@@ -1,3 +1,4 @@
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -46,9 +47,9 @@ def test_a_bad_sample_is_not_hidden_with_its_channel():
     assert np.isnan(mixed(VOICE, np.where(np.arange(len(VOICE)) == 9, np.nan, 0))[0][9])
 
 
-@pytest.mark.parametrize("kept_samples", [10**9, 10])
-def test_the_centre_of_a_surround_file_is_read_with_a_warning(tmp_path, monkeypatch, kept_samples):
-    monkeypatch.setattr(reading, "_MOST_KEPT_SAMPLES", kept_samples)
+@pytest.mark.parametrize("kept_blocks", [10**9, 1])
+def test_the_centre_of_a_surround_file_is_read_with_a_warning(tmp_path, monkeypatch, kept_blocks):
+    monkeypatch.setattr(reading, "_MOST_KEPT_BLOCKS", kept_blocks)
     monkeypatch.setattr(reading, "_BLOCK_SAMPLES", 30_000)
     soundfile.write(tmp_path / "a.wav", VOICE[:, None] * [0, 0, 1, 0, 0, 0], 16_000, "FLOAT")
     with pytest.warns(CorpusWarning, match="channel 3 is used, as 1, 2, 4, 5 and 6 hold next to nothing"):
@@ -56,3 +57,16 @@ def test_the_centre_of_a_surround_file_is_read_with_a_warning(tmp_path, monkeypa
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert not read_audio(tmp_path / "a.wav", channel=1)[0].any()
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_reading_a_long_file_takes_little_more_than_its_mono_samples(tmp_path, monkeypatch, channels):
+    monkeypatch.setattr(reading, "_MOST_KEPT_BLOCKS", 2)
+    monkeypatch.setattr(reading, "_BLOCK_SAMPLES", 20_000)
+    soundfile.write(tmp_path / "a.wav", np.resize(VOICE, 1_000_000)[:, None] * np.ones(channels), 16_000)
+    tracemalloc.start()
+    try:
+        samples, _ = read_audio(tmp_path / "a.wav")
+        assert samples.nbytes < tracemalloc.get_traced_memory()[1] < 1.5 * samples.nbytes
+    finally:
+        tracemalloc.stop()

@@ -24,19 +24,19 @@ def mix_down(blocks: Blocks) -> tuple[np.ndarray, list[str]]:
     covariance = _covariance(blocks())
     powers, count = covariance.diagonal(), len(covariance)
     if not (np.isfinite(covariance).all() and powers.max() > 0):  # the measures name either fault
-        return np.concatenate([block.mean(1) for block in blocks()]), []
+        return end_to_end(block.mean(1) for block in blocks()), []
     loudest = int(powers.argmax())
     is_used = powers > powers[loudest] * _power(_EMPTY_DB)
     is_opposed = covariance[loudest] < _INVERTED_CORRELATION * np.sqrt(powers.clip(0) * powers[loudest])
     is_inverted = is_used & (is_opposed != is_opposed[is_used.argmax()])
     weights = (np.where(is_inverted, -1, is_used) / is_used.sum()).astype(np.float32)
-    mono = np.concatenate([block @ weights for block in blocks()])
+    mono = end_to_end(block @ weights for block in blocks())
 
     differences = powers + powers[loudest] - 2 * covariance[loudest]
     if differences.max() <= powers[loudest] * _power(_ALIKE_DB):
         return mono, []
     if is_used.sum() > 1 and _cancels(blocks(), weights):
-        mono = np.concatenate([block[:, loudest] for block in blocks()])
+        mono = end_to_end(block[:, loudest] for block in blocks())
         return mono, [f"has {count} channels whose mean would cancel some sound: the loudest is used alone"]
     done = f"{'the mean of' if is_used.sum() > 1 else 'channel'} {_listed(is_used)} is used"
     if is_inverted.any():
@@ -44,6 +44,14 @@ def mix_down(blocks: Blocks) -> tuple[np.ndarray, list[str]]:
     if empty := count - is_used.sum():
         done += f", as {_listed(~is_used)} hold{'s' * int(empty == 1)} next to nothing"
     return mono, [f"has {count} channels{' that differ' * bool(is_used.all())}: {done}"]
+
+
+def end_to_end(blocks: Iterable[np.ndarray]) -> np.ndarray:
+    """Float32 (time,). The buffer grows in place, where `np.concatenate` would hold everything twice."""
+    buffer = bytearray()
+    for block in blocks:
+        buffer += np.ascontiguousarray(block, np.float32).data
+    return np.frombuffer(buffer, np.float32)
 
 
 def _power(decibels: float) -> float:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
@@ -44,7 +45,7 @@ PLAUSIBLE_RATES = range(1_000, 1_536_001)
 _PLAYLIST_OPENINGS = (b"#extm3u", b"[playlist]", b"ffconcat")  # for the message; none is ever followed
 _UNKNOWN_FRAMES = 2**62
 _BLOCK_SAMPLES = 1 << 21
-_MOST_KEPT_SAMPLES = 1 << 28  # of all channels; a larger file is decoded again for each step of its mix
+_MOST_KEPT_BLOCKS = 32  # a larger file is decoded again for each step of its mix
 
 
 class RawFormat(NamedTuple):
@@ -93,10 +94,9 @@ def read_recording(
     path: Path, *, channel: int | None = None, raw: RawFormat | None = None, limit_s: float | None = None
 ) -> Recording:
     """As `read_audio`, but the caller tells the notes. By default it may last as long as a measure takes."""
-    import numpy as np
     import torch
 
-    from tqa_torch.corpus.audio.channels import mix_down
+    from tqa_torch.corpus.audio.channels import end_to_end, mix_down
     from tqa_torch.dsp.checks import MAX_DURATION_S
 
     limit_s = limit_s or MAX_DURATION_S
@@ -107,15 +107,13 @@ def read_recording(
 
     with _opened(path, raw) as sound:
         _check_duration(sound.stated_s() or 0, limit_s, "lasts")
-        kept, size = [], 0
-        for block in _blocks(sound, limit_s):
-            kept.append(block if channel is None else _picked(block, channel))
-            if kept[0].shape[1] > 1 and (size := size + block.size) > _MOST_KEPT_SAMPLES:
-                break
+        blocks = (block if channel is None else _picked(block, channel) for block in _blocks(sound, limit_s))
+        kept, notes = [next(blocks)], list[str]()
         if kept[0].shape[1] == 1:
-            mono, notes = (kept[0] if len(kept) == 1 else np.concatenate(kept))[:, 0], list[str]()
+            mono = end_to_end(chain(kept, blocks))
         else:
-            mono, notes = mix_down(again if size > _MOST_KEPT_SAMPLES else lambda: kept)
+            kept += islice(blocks, _MOST_KEPT_BLOCKS)
+            mono, notes = mix_down(again if len(kept) > _MOST_KEPT_BLOCKS else lambda: kept)
         return Recording(torch.from_numpy(mono), sound.sample_rate, (*sound.notes, *notes))
 
 

@@ -95,6 +95,10 @@ def scoring_rate(*sample_rates: int) -> int:
     return min(max(MIN_SAMPLE_RATE, *sample_rates), MAX_SAMPLE_RATE)
 
 
+def read_pair(pair: Pair, settings: Settings) -> tuple[list[Tensor], int]:
+    return Decoder(settings)(pair).signals()
+
+
 def decode(pairs: Mapping[int, Pair], settings: Settings) -> dict[int, Decoded]:
     """Rows that share a reference are of like length, and so often in one batch, where it is read once."""
     decoder = Decoder(settings, kept=None)

@@ -104,7 +104,7 @@ def _samples(signal: Any, role: str) -> np.ndarray:
             f"{role} must hold floating-point samples in [-1, 1] or 16-bit integers; got {signal.dtype}. "
             "Divide it by its full scale"
         )
-    samples = signal.squeeze().astype(np.float32) / np.float32(32_768 if is_16_bit else 1)
+    samples = np.divide(signal.squeeze(), 32_768 if is_16_bit else 1, dtype=np.float32)
     if signal.size < 2:
         raise CorpusError(f"{role} is too short: it has {signal.size} samples")
     if samples.ndim > 2 or (samples.ndim == 2 and samples.shape[1] > _MOST_CHANNELS):

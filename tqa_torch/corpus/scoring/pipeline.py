@@ -135,20 +135,25 @@ class Pipeline:
     def score_batches(self, batches: Iterable[Batch]) -> Iterator[dict[int, Outcome]]:
         most_gb = max(fatal_memory_gb(self.scorer.device), self.memory_gb)
 
-        def decode_whole_files(batch: Batch) -> tuple[Batch, dict[int, Decoded]]:
+        def decoded(batch: Batch) -> dict[int, Decoded]:
             if batch.memory_gb > most_gb:  # or every resumed run would die at the same row
                 reason = (
                     f"scoring may take {batch.memory_gb:.1f} GB, and there are {most_gb:.1f}; split the "
                     f"recording, or try it with --batch-memory {math.ceil(batch.memory_gb)}"
                 )
-                return batch, dict.fromkeys(batch.pairs, Decoded(None, None, (reason,)))
-            whole = {row: pair for row, pair in batch.pairs.items() if not pair.is_cut}
-            return batch, decode(whole, self.scorer.settings)
+                return dict.fromkeys(batch.pairs, Decoded(None, None, (reason,)))
+            return decode(
+                {row: pair for row, pair in batch.pairs.items() if not pair.is_cut}, self.scorer.settings
+            )
 
-        # Parts are not cut ahead, so that few long recordings are in memory at a time.
-        for batch, decoded in ahead(decode_whole_files, batches, self.workers, depth=self.workers):
+        def if_short(batch: Batch) -> tuple[Batch, dict[int, Decoded]]:
+            return batch, decoded(batch) if batch.memory_gb <= self.memory_gb else {}
+
+        # Long recordings and their parts are not read ahead, so that few are in memory at a time.
+        for batch, whole in ahead(if_short, batches, self.workers, depth=self.workers):
+            whole = whole or decoded(batch)
             yield self.scorer.score(
-                {row: decoded.get(row) or self._cutter(pair) for row, pair in batch.pairs.items()}
+                {row: whole.get(row) or self._cutter(pair) for row, pair in batch.pairs.items()}
             )
 
     def _windows(self, manifest: Manifest) -> Iterator[list[_Surveyed]]:

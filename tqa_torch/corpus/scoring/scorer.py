@@ -109,10 +109,7 @@ class Scorer:
     def _analyze(self, items: list[Recordings], names: Sequence[str]) -> dict[str, dict[str, list[Any]]]:
         """By measure, the values of each column and the problems."""
         rates = [part.sample_rate for part in items[0]]
-        sides = [
-            Padded(*(tensor.to(self.device) for tensor in pad_signals([part.samples for part in side])))
-            for side in zip(*items, strict=True)
-        ]
+        sides = [_batch(side, self.device) for side in zip(*items, strict=True)]
         found: dict[str, dict[str, list[Any]]] = {}
         # A measure that takes no reference must not depend on that file's rate.
         counts = {name: 1 if MEASURES[name].reference == "unused" else len(sides) for name in names}
@@ -159,6 +156,13 @@ class Scorer:
             for column in found
             if column not in ("problem", "reference_found")
         }
+
+
+def _batch(recordings: Recordings, device: torch.device) -> Padded:
+    """A single recording may be long, and is not copied."""
+    signals = [recording.samples for recording in recordings]
+    samples = pad_signals(signals).samples if signals[1:] else signals[0][None]
+    return Padded(samples.to(device), torch.tensor(list(map(len, signals)), device=device))
 
 
 def _can_score(name: str, decoded: Decoded) -> bool:
