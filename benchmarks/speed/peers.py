@@ -9,7 +9,15 @@ import torch
 from torch import Tensor
 
 import tqa_torch as tqa
-from benchmarks.speed.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds, peak_memory_gb
+from benchmarks.speed.timing import (
+    PAIRS,
+    RATE,
+    SECONDS,
+    load_pairs,
+    load_traffic,
+    median_seconds,
+    peak_memory_gb,
+)
 from tqa_torch import simulation as sim
 
 Call = Callable[[], object]
@@ -39,9 +47,7 @@ def duels(degraded: Tensor, reference: Tensor, device: str) -> list[Duel]:
     from speechmos import dnsmos
     from torch_pesq import PesqLoss
 
-    noisy = sim.add_noise(
-        reference, RATE, 15.0, noise=sim.coloured_noise(reference.shape, RATE, colour="pink")
-    )
+    noisy = sim.add_noise(reference, RATE, 15.0, noise=load_traffic())
     pair, noisy_pair = ((part.to(device), reference.to(device)) for part in (degraded, noisy))
     torch_pesq, window = PesqLoss(1.0, sample_rate=RATE).to(device), torch.hann_window(512, device=device)
 
@@ -58,15 +64,15 @@ def duels(degraded: Tensor, reference: Tensor, device: str) -> list[Duel]:
             measure(*both) for both in zip(judged.double().numpy(), reference.double().numpy(), strict=True)
         ]
 
-    pesq_batch = (
-        "pesq_batch, two processes",
-        lambda: pesq.pesq_batch(RATE, reference.numpy(), degraded.numpy(), "wb", n_processor=2),
-    )
+    def pesq_batch(name: str, judged: Tensor) -> tuple[str, Call]:
+        return name, lambda: pesq.pesq_batch(RATE, reference.numpy(), judged.numpy(), "wb", n_processor=2)
+
+    pesq_on_pairs = pesq_batch("pesq_batch, two processes", degraded)
     quality = "ListeningQuality", score(tqa.ListeningQuality(RATE), *pair)
     in_step = "ListeningQuality(align=False)", score(tqa.ListeningQuality(RATE, align=False), *pair)
     intrusiveness = "NoiseIntrusiveness", score(tqa.NoiseIntrusiveness(RATE), *noisy_pair)
     return [
-        Duel(*quality, *pesq_batch),
+        Duel(*quality, *pesq_on_pairs),
         Duel(
             *quality,
             "visqol-python",
@@ -86,12 +92,9 @@ def duels(degraded: Tensor, reference: Tensor, device: str) -> list[Duel]:
             "torch-pesq, the same",
             train(lambda estimate, target: torch_pesq(target, estimate)),
         ),
-        Duel("QABE", score(tqa.QABE(RATE), *pair), *pesq_batch),
-        Duel(
-            *intrusiveness,
-            "pesq, one process",
-            each(lambda judged, clean: pesq.pesq(RATE, clean, judged, "wb"), noisy),
-        ),
+        Duel("QABE", score(tqa.QABE(RATE), *pair), *pesq_on_pairs),
+        Duel("SpeechDistortion", score(tqa.SpeechDistortion(RATE), *pair), *pesq_on_pairs),
+        Duel(*intrusiveness, *pesq_batch("pesq_batch, on the same", noisy)),
         Duel(
             *intrusiveness,
             "DNSMOS (speechmos)",

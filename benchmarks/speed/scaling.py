@@ -24,6 +24,7 @@ from tqa_torch.hearing.pursuit.rounds import pursue_in_rounds
 MODULES: dict[str, Callable[[int], Any]] = {
     "ListeningQuality": tqa.ListeningQuality,
     "ListeningQuality(align=False)": partial(tqa.ListeningQuality, align=False),
+    "SpeechDistortion": tqa.SpeechDistortion,
     "QABE": tqa.QABE,
     "NoiseIntrusiveness": tqa.NoiseIntrusiveness,
     "NoiseClassQuality": tqa.NoiseClassQuality,

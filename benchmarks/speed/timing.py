@@ -38,6 +38,15 @@ def load_pairs() -> tuple[Tensor, Tensor]:
     return column("degraded"), column("reference")
 
 
+def load_traffic() -> Tensor:
+    """Noise for each pair: stretches of a recording where TQA_DATA is set, else pink noise."""
+    size = SECONDS * RATE
+    if not (data := os.environ.get("TQA_DATA")):
+        return sim.coloured_noise((PAIRS, size), RATE, colour="pink")
+    noise = resample(*read_audio(Path(data) / "noise/blanket/street_1.flac"), RATE)
+    return noise.unfold(0, size, (len(noise) - size) // PAIRS)[:PAIRS]
+
+
 def median_seconds(calls: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
     """In turns, so that a slow spell of the machine hits all alike. The first round only warms up."""
     times: dict[str, list[float]] = {name: [] for name in calls}

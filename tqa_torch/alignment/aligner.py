@@ -222,11 +222,12 @@ def _frame_delays(degraded: Tensor, reference: Tensor, section_delay: Tensor, or
         section_delay[:, (section + 1).clamp_max(section_delay.shape[1] - 1)],
     )
     is_early, step = part < 0.5, after - before
+    glides, gliding = step.abs() <= _GLIDE_S * _RATE, before + part * step
     near, far = torch.where(is_early, before, after), torch.where(is_early, after, before)
     centres = (origin + index * _FRAME_HOP).unsqueeze(-1) + torch.stack([near, far], -1).round().long()
-    near_match, far_match = waveforms.frame_match(degraded, reference_frames, centres).unbind(-1)
+    near_match, far_match = waveforms.frame_match(degraded, reference_frames, centres, glides).unbind(-1)
     at_jump = torch.where(far_match > near_match + _SWITCH_MARGIN, far, near)
-    return torch.where(step.abs() <= _GLIDE_S * _RATE, before + part * step, at_jump)
+    return torch.where(glides, gliding, at_jump)
 
 
 def aligned_frames(degraded: Tensor, delay_s: Tensor, sample_rate: int) -> Tensor:
@@ -234,9 +235,13 @@ def aligned_frames(degraded: Tensor, delay_s: Tensor, sample_rate: int) -> Tenso
 
     The rate must give a whole number of samples in 16 ms.
     """
-    hop = round(FRAME_HOP_S * sample_rate)
-    centres = torch.arange(delay_s.shape[1], device=delay_s.device) * hop
-    return frames_at(degraded, centres + (delay_s * sample_rate).round().long(), 2 * hop)
+    return frames_at(degraded, aligned_centres(delay_s, sample_rate), 2 * round(FRAME_HOP_S * sample_rate))
+
+
+def aligned_centres(delay_s: Tensor, sample_rate: int) -> Tensor:
+    """The samples that those frames are centred on."""
+    centres = torch.arange(delay_s.shape[1], device=delay_s.device) * round(FRAME_HOP_S * sample_rate)
+    return centres + (delay_s * sample_rate).round().long()
 
 
 def aligned_waveform(framed: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """The best path through the lags of successive sections, where every change has a price."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import torch
 from torch import Tensor
@@ -36,7 +37,10 @@ def search_on_cpu(match: Tensor, rewards: Tensor, shifts: Tensor | None, slope: 
     from tqa_torch.alignment import path_kernel
 
     arrays = _arrays(match, rewards, shifts)
-    path_kernel.search(*(part.numpy() for part in arrays), slope, cap)
+    shares = min(torch.get_num_threads(), len(match))
+    with ThreadPoolExecutor(shares) as threads:
+        columns = ([share.numpy() for share in part.tensor_split(shares)] for part in arrays)
+        list(threads.map(lambda *share: path_kernel.search(*share, slope, cap), *columns))
     return arrays[-1]
 
 

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from tqa_torch.dsp.batch import is_known
 from tqa_torch.dsp.framing import frames, look_up, window_table
 from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.spectra import power
@@ -50,12 +51,17 @@ def peak_offset(match: Tensor, lag_index: Tensor) -> tuple[Tensor, Tensor]:
     return ((after - before) / (2 * sharpness + 1e-9)).clamp(-LAG_STEP, LAG_STEP), sharpness * (3 * at).exp()
 
 
-def frame_match(degraded: Tensor, reference_frames: Tensor, centres: Tensor) -> Tensor:
-    """Absolute correlation of each reference frame with the degraded ones at its `centres` (batch, n, k)."""
+def frame_match(degraded: Tensor, reference_frames: Tensor, centres: Tensor, needless: Tensor) -> Tensor:
+    """Absolute correlation of each reference frame with the degraded ones at its `centres` (batch, n, k).
+
+    It may be zero for the frames (batch, n) that are `needless`.
+    """
     table, rows = window_table(degraded, centres.flatten(1), reference_frames.shape[-1])
 
-    def match(sent: Tensor, rows: Tensor) -> Tensor:
+    def match(sent: Tensor, rows: Tensor, needless: Tensor) -> Tensor:
+        if is_known(lambda: needless, needless):
+            return sent.new_zeros(rows.shape)
         heard, sent = look_up(table, rows), sent.unsqueeze(-2)
         return (heard * sent).sum(-1).abs() / (heard.norm(dim=-1) * sent.norm(dim=-1) + 1e-12)
 
-    return in_parts(match, reference_frames, rows.view_as(centres), growth=centres.shape[-1])
+    return in_parts(match, reference_frames, rows.view_as(centres), needless, growth=centres.shape[-1])

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from tqa_torch.dsp.parts import needs_gradient
+
 
 def frame_count(length: int, hop: int) -> int:
     """How many frames have their centre inside a signal."""
@@ -44,7 +46,7 @@ class _HalfOverlapping(torch.autograd.Function):
 
 def frames_at(signal: Tensor, centres: Tensor, size: int) -> Tensor:
     """Frames at any centres, with zeros beyond the ends. (batch, time), (batch, n) -> (batch, n, size)."""
-    if signal.requires_grad and torch.is_grad_enabled():
+    if needs_gradient(signal):
         padded, starts = _padded_for(signal, centres, size)
         # The gradient of a view of all windows would take `size` times the signal's memory.
         positions = starts.unsqueeze(-1) + torch.arange(size, device=signal.device)

@@ -6,38 +6,60 @@ temporaries than a short one.
 """
 
 from collections.abc import Callable
+from typing import TypeVar, cast
 
 import torch
 from torch import Tensor
 
 _CPU_ELEMENTS, _DEVICE_ELEMENTS = 1 << 18, 1 << 25
+_MOST_CACHES = 4  # each thread brings one, but larger parts would wait for fresh memory again
+
+_Pair = tuple[Tensor, Tensor]
+_Result = TypeVar("_Result", Tensor, _Pair)
 
 
 def part_size(like: Tensor, elements_each: int) -> int:
     """How many things of so many elements make a part on the device of `like`."""
-    return max((_CPU_ELEMENTS if like.is_cpu else _DEVICE_ELEMENTS) // max(elements_each, 1), 1)
+    elements = _CPU_ELEMENTS * min(torch.get_num_threads(), _MOST_CACHES) if like.is_cpu else _DEVICE_ELEMENTS
+    return max(elements // max(elements_each, 1), 1)
 
 
-def in_parts(function: Callable[..., Tensor], *arrays: Tensor, growth: int = 1) -> Tensor:
+def in_parts(function: Callable[..., _Result], *arrays: Tensor, growth: int = 1) -> _Result:
     """`function(*arrays)`, if it treats each entry of the first two axes by itself and keeps those axes.
 
-    Its temporaries are `growth` times as large as the first array. With a gradient all is done at once, since
-    the temporaries are kept anyway.
+    It gives a tensor or a tuple of them, and its temporaries are `growth` times as large as the first array.
+    With a gradient all is done at once, since the temporaries are kept anyway.
     """
-    if torch.compiler.is_compiling() or (
-        torch.is_grad_enabled() and any(part.requires_grad for part in arrays)
-    ):
+    if torch.compiler.is_compiling() or needs_gradient(*arrays):
         return function(*arrays)
     batch, count = arrays[0].shape[:2]
     size = part_size(arrays[0], growth * arrays[0].shape[2:].numel())
     if batch * count <= size:
         return function(*arrays)
-    items, entries, result = max(size // count, 1), -(-count // -(-count // size)), None
+    items, entries = max(size // count, 1), -(-count // -(-count // size))
+    results: list[Tensor] = []
     for item in range(0, batch, items):
         for entry in range(0, count, entries):
             place = (slice(item, item + items), slice(entry, entry + entries))
-            part = function(*(array[place] for array in arrays))
-            result = part.new_empty(batch, count, *part.shape[2:]) if result is None else result
-            result[place] = part
-    assert result is not None
-    return result
+            found = function(*(array[place] for array in arrays))
+            parts = (found,) if isinstance(found, Tensor) else found
+            results = results or [part.new_empty(batch, count, *part.shape[2:]) for part in parts]
+            for result, part in zip(results, parts, strict=True):
+                result[place] = part
+    return cast(_Result, results[0] if isinstance(found, Tensor) else tuple(results))
+
+
+def for_both(function: Callable[..., Tensor], first: Tensor, second: Tensor, *shared: Tensor) -> _Pair:
+    """`function(part, *shared)` of two batches. A GPU gets them as one, which halves its launches."""
+    if _keeps_apart(first) or needs_gradient(first) != needs_gradient(second):
+        return function(first, *shared), function(second, *shared)
+    joined = function(torch.cat([first, second]), *(torch.cat([part, part]) for part in shared))
+    return joined[: first.shape[0]], joined[first.shape[0] :]
+
+
+def needs_gradient(*arrays: Tensor) -> bool:
+    return torch.is_grad_enabled() and any(part.requires_grad for part in arrays)
+
+
+def _keeps_apart(array: Tensor) -> bool:
+    return array.is_cpu or torch.compiler.is_compiling() or array.numel() > _DEVICE_ELEMENTS

@@ -14,20 +14,17 @@ def shifted(values: Tensor, steps: int, dim: int) -> Tensor:
 
 def moving_mean(values: Tensor, size: int, dim: int, *, lead: int | None = None) -> Tensor:
     """Mean of `size` neighbours, `lead` of them before each position (half by default); zeros lie outside."""
-    return _moving_sum(values, size, dim, size // 2 if lead is None else lead) / size
+    lead = size // 2 if lead is None else lead
+    # No running total, which would lose precision along a long signal.
+    averaged = _means_by_doubling if values.is_cpu else _means_at_once
+    return averaged(_padded(values, lead, size - 1 - lead, dim), size, dim)
 
 
-def _moving_sum(values: Tensor, size: int, dim: int, lead: int) -> Tensor:
-    """No running total, which would lose precision along a long signal."""
-    summed = _sums_by_doubling if values.is_cpu else _sums_at_once
-    return summed(_padded(values, lead, size - 1 - lead, dim), size, dim)
+def _means_at_once(values: Tensor, size: int, dim: int) -> Tensor:
+    return values.unfold(dim, size, 1).mean(-1)
 
 
-def _sums_at_once(values: Tensor, size: int, dim: int) -> Tensor:
-    return values.unfold(dim, size, 1).sum(-1)
-
-
-def _sums_by_doubling(sums: Tensor, size: int, dim: int) -> Tensor:
+def _means_by_doubling(sums: Tensor, size: int, dim: int) -> Tensor:
     count, width, start, parts = sums.shape[dim] - size + 1, 1, 0, []
     while width <= size:
         if size & width:
@@ -37,12 +34,16 @@ def _sums_by_doubling(sums: Tensor, size: int, dim: int) -> Tensor:
             kept = sums.shape[dim] - width
             sums = sums.narrow(dim, 0, kept) + sums.narrow(dim, width, kept)
         width *= 2
-    return sum(parts[1:], parts[0])
+    return sum(parts[1:], parts[0]) / size
 
 
 def local_mean(values: Tensor, valid: Tensor, size: int) -> Tensor:
     """Mean of the valid ones among `size` frames. The others must be zero. (batch, frames, n) -> the same."""
-    return _moving_sum(values, size, 1, size // 2) / (_moving_sum(valid, size, 1, size // 2) + size * 1e-6)
+    return moving_mean(values, size, 1) / _valid_share(valid, size)
+
+
+def _valid_share(valid: Tensor, size: int) -> Tensor:
+    return moving_mean(valid, size, 1) + 1e-6
 
 
 def moving_decorrelation(
@@ -52,10 +53,11 @@ def moving_decorrelation(
 
     `floor` is a variance that both share, so that ups and downs far below it do not count.
     """
-    first_mean, second_mean = local_mean(first, valid, size), local_mean(second, valid, size)
+    share = _valid_share(valid, size)
+    first_mean, second_mean = moving_mean(first, size, 1) / share, moving_mean(second, size, 1) / share
 
     def variance(values: Tensor, mean: Tensor) -> Tensor:
-        return (local_mean(values * values, valid, size) - mean * mean).relu()
+        return (moving_mean(values * values, size, 1) / share - mean * mean).relu()
 
     first_spread, second_spread = (
         (variance(*course) + floor).sqrt() for course in ((first, first_mean), (second, second_mean))

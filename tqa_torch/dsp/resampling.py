@@ -8,7 +8,7 @@ from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Padded, zero_padding
 from tqa_torch.dsp.module import ConstantModule
-from tqa_torch.dsp.parts import in_parts
+from tqa_torch.dsp.parts import in_parts, needs_gradient
 
 _KAISER_BETA = 10.0  # about 100 dB of stop-band attenuation
 _HALF_TRANSITION = 3.2  # half the transition band of that window, times its zero crossings
@@ -16,6 +16,7 @@ _MIN_BLOCK = 64
 _MAX_MATRIX_ENTRIES = 4_000_000
 _TABLE_PHASES = 512
 _LONGEST_PIECE = 1 << 23
+_TF32_BITS = -(1 << 13)  # all but the last 13 of a float32
 
 
 def _windowed_sinc(offsets: Tensor, cutoff: float, zero_crossings: int) -> Tensor:
@@ -63,6 +64,14 @@ def _interpolate(
     return result
 
 
+def _precise_product(blocks: Tensor, matrix: Tensor) -> Tensor:
+    """`blocks @ matrix` in three products, of which TF32 rounds only the two small ones."""
+    coarse, coarse_matrix = (
+        (part.view(torch.int32) & _TF32_BITS).view(torch.float32) for part in (blocks.detach(), matrix)
+    )
+    return coarse @ coarse_matrix + ((blocks - coarse) @ matrix + coarse @ (matrix - coarse_matrix))
+
+
 class Resampler(ConstantModule):
     """Change the rate of (..., time) without delay.
 
@@ -94,7 +103,11 @@ class Resampler(ConstantModule):
                 "matrix", _windowed_sinc(inputs[:, None] - outputs, cutoff, zero_crossings)
             )
 
-    def forward(self, signal: Tensor) -> Tensor:
+    def forward(self, signal: Tensor, *, for_gradient: bool = False) -> Tensor:
+        """Give `for_gradient` for a signal that has no gradient, but is compared with one that has.
+
+        TF32 would lay noise at -66 dB into empty bands. No score minds that, but it turns a gradient.
+        """
         if self.up == self.down:
             return signal
         size = signal.shape[-1]
@@ -105,12 +118,14 @@ class Resampler(ConstantModule):
             return _interpolate(signal, steps // self.up, fraction, self.bandwidth, self.zero_crossings)
         blocks = max(1, -(-size // self.block_in))
         rows, matrix = signal.reshape(signal.shape[:-1].numel(), size), self.matrix.to(signal.dtype)
+        precise = (for_gradient or needs_gradient(signal)) and signal.dtype == torch.float32
+        product = _precise_product if precise else torch.matmul
 
         def resampled(first: int, stop: int) -> Tensor:
             start, end = first * self.block_in - self.reach, stop * self.block_in + self.reach
             padded = pad(rows[:, max(start, 0) :], (max(-start, 0), end - size))
             return in_parts(
-                lambda part: part.contiguous() @ matrix, padded.unfold(-1, len(matrix), self.block_in)
+                lambda part: product(part.contiguous(), matrix), padded.unfold(-1, len(matrix), self.block_in)
             )
 
         # A long signal is not padded as a whole, which would copy it.
@@ -122,11 +137,12 @@ class Resampler(ConstantModule):
                 result[:, first : first + step] = resampled(first, min(first + step, blocks))
         return result.reshape(*signal.shape[:-1], blocks * matrix.shape[1])[..., :count]
 
-    def padded(self, signal: Padded) -> Padded:
+    def padded(self, signal: Padded, *, for_gradient: bool = False) -> Padded:
         """Resample a batch so that each item comes out as it would alone."""
         if self.up == self.down:
             return signal
-        return zero_padding(self(signal.samples), (signal.lengths * self.up + self.down - 1) // self.down)
+        samples = self(signal.samples, for_gradient=for_gradient)
+        return zero_padding(samples, (signal.lengths * self.up + self.down - 1) // self.down)
 
 
 def resample(signal: Tensor, source_rate: int, target_rate: int) -> Tensor:

@@ -125,8 +125,10 @@ def speech_absence(speech: Speech) -> Tensor:
     """Near 0 while the degraded loudness follows the reference's at all, and 1 for silence or noise alone."""
     valid = speech.classes.valid
     degraded, reference = (part - weighted_mean(part, valid, 1) for part in (speech.degraded, speech.ideal))
+    shares = valid / (valid.sum(1, keepdim=True) + 1e-6)
     covariance, degraded_variance, reference_variance = (
-        weighted_mean(product, valid, 1) for product in (degraded * reference, degraded**2, reference**2)
+        (product * shares).sum(1, keepdim=True)
+        for product in (degraded * reference, degraded**2, reference**2)
     )
     correlation = over_pitch(covariance) / (
         over_pitch((degraded_variance * reference_variance + 1e-8).sqrt()) + 1e-3

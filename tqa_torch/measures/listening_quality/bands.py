@@ -34,6 +34,13 @@ def band_centres_bark() -> Tensor:
     return _LOWEST_BARK + BAND_WIDTH_BARK * (torch.arange(BANDS, dtype=torch.float64) + 0.5)
 
 
+def bands_between(low_bark: float, high_bark: float) -> slice:
+    """Those with their centre in that range."""
+    return slice(
+        *(math.ceil((bark - _LOWEST_BARK) / BAND_WIDTH_BARK - 0.5) for bark in (low_bark, high_bark))
+    )
+
+
 def over_pitch(density: Tensor) -> Tensor:
     """The integral over Bark."""
     return density.sum(-1, keepdim=True) * BAND_WIDTH_BARK

@@ -4,11 +4,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from tqa_torch.dsp.batch import is_known
 from tqa_torch.dsp.module import ConstantModule
-from tqa_torch.dsp.pooling import moving_mean, smooth_step, weighted_mean
+from tqa_torch.dsp.parts import in_parts
+from tqa_torch.dsp.pooling import moving_mean, shifted, smooth_step, weighted_mean
 
 _COMPARED_BINS = slice(3, 48)  # up to 1500 Hz
-_BINS = 56  # what the largest factor reaches, with room for the windows
+STRUCTURE_BINS = 56  # what the largest factor reaches, with room for the windows
 _FLATTENING_BINS = 9
 _FLOOR = 1e-3  # of the mean power of a bin in active speech
 
@@ -19,19 +21,18 @@ _SHARPNESS = 100.0
 _NEEDED_GAIN = (0.01, 0.04)  # in correlation: no dewarping below, all of it above
 
 
-def fine_structure(spectra: Tensor, active: Tensor) -> Tensor:
-    """The harmonics of power spectra below 1750 Hz: smoothed, compressed and flattened."""
-    low = spectra[..., :_BINS]
+def fine_structure(low: Tensor, active: Tensor) -> Tensor:
+    """The harmonics in the lowest `STRUCTURE_BINS` of power spectra: smoothed, compressed and flattened."""
     floor = _FLOOR * weighted_mean(low.mean(-1, keepdim=True), active, 1) + 1e-3
     level = torch.log(low + 0.25 * moving_mean(low, 3, -1) + floor)
     inside = moving_mean(torch.ones_like(level[:1, :1]), _FLATTENING_BINS, -1)
     return level - moving_mean(level, _FLATTENING_BINS, -1) / inside
 
 
-def structure_correlation(first: Tensor, second: Tensor) -> Tensor:
-    """Correlation of two fine structures in each frame, below 1500 Hz."""
-    difference = _unit(first[..., _COMPARED_BINS]) - _unit(second[..., _COMPARED_BINS])
-    return 1 - difference.square().sum(-1, keepdim=True) / 2
+def likeness_to_previous(structure: Tensor) -> Tensor:
+    """Correlation of each frame's fine structure with that of the frame before, below 1500 Hz."""
+    unit = _unit(structure[..., _COMPARED_BINS])
+    return 1 - (unit - shifted(unit, 1, 1)).square().sum(-1, keepdim=True) / 2
 
 
 def _unit(structure: Tensor) -> Tensor:
@@ -47,7 +48,7 @@ class Dewarping(ConstantModule):
     def __init__(self) -> None:
         super().__init__()
         stretches = torch.linspace(-_LARGEST_STRETCH, _LARGEST_STRETCH, _FACTORS)
-        bins = torch.arange(_BINS)
+        bins = torch.arange(STRUCTURE_BINS)
         distance = bins[:, None, None] - (1 + stretches[:, None]) * bins[_COMPARED_BINS]
         # A Lanczos kernel: straight lines would smooth the spectrum, and so favour any factor but 1.
         warps = torch.sinc(distance) * torch.sinc(distance / 4) * (distance.abs() < 4)
@@ -56,20 +57,26 @@ class Dewarping(ConstantModule):
 
     def forward(self, degraded_structure: Tensor, reference_structure: Tensor, active: Tensor) -> Tensor:
         """The frequency ratio less one, as a soft choice among the factors. -> (batch, frames, 1)."""
-        warped = (degraded_structure @ self.warps.to(active.dtype)).unflatten(-1, (_FACTORS, -1))
-        products = (warped @ _unit(reference_structure[..., _COMPARED_BINS]).unsqueeze(-1)).squeeze(-1)
-        correlation = products * (torch.linalg.vector_norm(warped, dim=-1).square() + 0.1).rsqrt()
+        target = _unit(reference_structure[..., _COMPARED_BINS])
+        correlation = in_parts(self._correlation, degraded_structure, target, growth=_FACTORS // 2)
         nearby = moving_mean(correlation * active, _STEADY_FRAMES, 1)
         evidence = (nearby + weighted_mean(correlation, active, 1)) / 2
         choice = torch.softmax(_SHARPNESS * evidence, dim=-1)
         gain = evidence.amax(-1, keepdim=True) - evidence[..., _FACTORS // 2, None]
         return (choice * self.stretches).sum(-1, keepdim=True) * smooth_step(gain, *_NEEDED_GAIN)
 
+    def _correlation(self, structure: Tensor, target: Tensor) -> Tensor:
+        warped = (structure @ self.warps.to(structure.dtype)).unflatten(-1, (_FACTORS, -1))
+        products = (target.unsqueeze(-2) @ warped.mT).squeeze(-2)
+        return products * (torch.linalg.vector_norm(warped, dim=-1).square() + 0.1).rsqrt()
+
 
 def dewarp(spectra: Tensor, stretch: Tensor) -> Tensor:
     """Read each power spectrum at `1 + stretch` times its frequencies."""
+    if is_known(lambda: stretch == 0, stretch):
+        return spectra
     bins = spectra.shape[-1]
     position = (1 + stretch) * torch.arange(bins, device=spectra.device)
-    below = position.detach().long().clamp_max(bins)
+    below = position.detach().clamp_max(bins).long()
     padded = pad(spectra, (0, 2))
     return torch.lerp(padded.gather(-1, below), padded[..., 1:].gather(-1, below), position.frac())

@@ -13,7 +13,7 @@ from tqa_torch.measures.listening_quality.noise import subtract
 def audible_difference(degraded: Tensor, ideal: Tensor, dead_zone: float) -> Tensor:
     """The loudness difference, less a share of the softer signal, which masks it."""
     kept = 1 + dead_zone
-    return (degraded - kept * ideal).relu() + (ideal - kept * degraded).relu()
+    return degraded.sub(ideal, alpha=kept).relu() + ideal.sub(degraded, alpha=kept).relu()
 
 
 def asymmetry(degraded: Tensor, ideal: Tensor, constants: Constants) -> Tensor:

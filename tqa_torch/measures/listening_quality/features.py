@@ -9,8 +9,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import gelu, linear, pad
 
-from tqa_torch.dsp.pooling import shifted, weighted_mean
-
 DILATIONS = (1, 2, 4)
 
 
@@ -21,22 +19,41 @@ def in_steps(framed: Tensor) -> Tensor:
 
 
 def encode(mel_power: Tensor, valid: Tensor, weights: Mapping[str, Tensor]) -> Tensor:
-    """From mel powers re 0 dB SPL of speech at 73 dB SPL, (batch, frames, mels) -> (batch, steps, width).
+    """From mel powers re 0 dB SPL of speech at 73 dB SPL, (batch, frames, mels) -> (batch, steps, width)."""
+    return _mixed(*_last_block(mel_power, valid, weights), weights, len(DILATIONS) - 1)
+
+
+def mean_features(mel_power: Tensor, valid: Tensor, shares: Tensor, weights: Mapping[str, Tensor]) -> Tensor:
+    """The sum of `encode` with `shares` (batch, steps, 1), less a constant. -> (batch, width)."""
+    hidden, inner = (shares.mT @ part for part in _last_block(mel_power, valid, weights))
+    return _mixed(hidden, inner, weights, len(DILATIONS) - 1).squeeze(1)
+
+
+def _last_block(mel_power: Tensor, valid: Tensor, weights: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
+    """Its input and its inner layer. The rest is linear, so a mean may be taken first.
 
     Each convolution is a matrix product, since cuDNN would round a true one to TF32 unasked.
     """
-
-    def layer(name: str, values: Tensor) -> Tensor:
-        return linear(values, weights[f"{name}_weight"], weights[f"{name}_bias"])
-
-    earlier, later = in_steps((torch.log1p(mel_power) / 4 - 1) * valid).unbind(2)
+    levels = pad((torch.log1p(mel_power) / 4 - 1) * valid, (0, 0, 1, 2))
     inside = in_steps(valid).amax(2)
-    hidden = layer("stem", torch.cat([shifted(later, 1, 1), earlier, later, shifted(earlier, -1, 1)], -1))
+    mels, steps = levels.shape[-1], inside.shape[1]
+    hidden = _layer(levels.flatten(1).unfold(1, 4 * mels, 2 * mels)[:, :steps].contiguous(), weights, "stem")
+    shares = inside / (inside.sum(1, keepdim=True) + 1e-6)
     for block, dilation in enumerate(DILATIONS):
         hidden = hidden * inside
-        near = torch.cat([shifted(hidden, dilation, 1), hidden, shifted(hidden, -dilation, 1)], -1)
+        padded = pad(hidden, (0, 0, dilation, dilation))
+        near = torch.cat([padded[:, :steps], hidden, padded[:, 2 * dilation :]], -1)
         # The mean of the whole recording stands in for the teacher's attention.
-        context = layer(f"context{block}", weighted_mean(hidden, inside, 1))
+        context = _layer(shares.mT @ hidden, weights, f"context{block}")
         inner = gelu(linear(near, weights[f"near{block}_weight"]) + context)
-        hidden = hidden + layer(f"mix{block}", inner)
-    return hidden
+        if block < len(DILATIONS) - 1:
+            hidden = _mixed(hidden, inner, weights, block)
+    return hidden, inner
+
+
+def _mixed(hidden: Tensor, inner: Tensor, weights: Mapping[str, Tensor], block: int) -> Tensor:
+    return hidden + _layer(inner, weights, f"mix{block}")
+
+
+def _layer(values: Tensor, weights: Mapping[str, Tensor], name: str) -> Tensor:
+    return linear(values, weights[f"{name}_weight"], weights[f"{name}_bias"])

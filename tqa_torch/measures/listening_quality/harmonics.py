@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import moving_mean, weighted_mean
 from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, band_edges_hz
 
@@ -44,4 +45,5 @@ class Periodicity(ConstantModule):
 
     def forward(self, spectra: Tensor, active: Tensor) -> Tensor:
         """About 1 for a clean, high voice. Power spectra -> (batch, frames, 1)."""
-        return (ripple(spectra, active) @ self.combs.to(spectra.dtype)).amax(-1, keepdim=True).relu()
+        combs = self.combs.to(spectra.dtype)
+        return in_parts(lambda part: (part @ combs).amax(-1, keepdim=True), ripple(spectra, active)).relu()

@@ -5,7 +5,7 @@ from torch.nn.functional import softplus
 
 from tqa_torch.alignment import FRAME_HOP_S
 from tqa_torch.dsp.pooling import moving_mean, shifted, smooth_step, weighted_mean
-from tqa_torch.measures.listening_quality.bands import Bands, over_pitch
+from tqa_torch.measures.listening_quality.bands import bands_between, over_pitch
 from tqa_torch.measures.listening_quality.constants import Constants
 from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
 
@@ -29,10 +29,9 @@ def frame_repeats(repetition: Tensor, classes: FrameClasses) -> Tensor:
     return weighted_mean((repetition - _NATURAL_REPETITION).relu(), classes.active, 1)
 
 
-def timbre_balance(degraded: Tensor, bands: Bands) -> Tensor:
+def timbre_balance(degraded: Tensor) -> Tensor:
     """Loudness from 2 to 12 Bark less that from 7 to 17 Bark, as a share of their sum."""
-    low = over_pitch(degraded * ((bands.bark >= 2) & (bands.bark < 12)))
-    high = over_pitch(degraded * ((bands.bark >= 7) & (bands.bark < 17)))
+    low, high = (over_pitch(degraded[..., bands_between(*bark)]) for bark in ((2, 12), (7, 17)))
     return (low - high) / (low + high + 1)
 
 

@@ -19,7 +19,9 @@ def smear(power: Tensor, bands: Bands, constants: Constants) -> Tensor:
     smeared = power @ 10 ** (-loss_db.clamp_max(150) / 10)
     for doubling in range(_FORWARD_DOUBLINGS):
         steps = 2**doubling
-        smeared = smeared + 10 ** (-constants.forward_db_per_frame * steps / 10) * shifted(smeared, steps, 1)
+        smeared = smeared.add(
+            shifted(smeared, steps, 1), alpha=10 ** (-constants.forward_db_per_frame * steps / 10)
+        )
     return smeared
 
 

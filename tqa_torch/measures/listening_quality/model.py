@@ -7,6 +7,7 @@ from torch import Tensor
 
 from tqa_torch.checkpoint import Checkpoint
 from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.parts import for_both
 from tqa_torch.measures.listening_quality import additions, texture, transients
 from tqa_torch.measures.listening_quality.bands import Bands
 from tqa_torch.measures.listening_quality.constants import Constants
@@ -96,7 +97,7 @@ class BaseModel(ConstantModule):
         """Of the degraded frames and the reference's."""
         if seen.spectra is None:
             return seen.active, seen.active
-        return self.periodicity(seen.spectra[0], seen.active), self.periodicity(seen.spectra[1], seen.active)
+        return for_both(self.periodicity, *seen.spectra, seen.active)
 
 
 class Model(BaseModel):

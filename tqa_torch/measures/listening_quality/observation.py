@@ -5,22 +5,24 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tqa_torch.alignment import Aligner, Alignment, aligned_frames
+from tqa_torch.alignment import Aligner, Alignment
+from tqa_torch.alignment.aligner import aligned_centres
 from tqa_torch.dsp.activity import relative_level_db, speech_bounds, voice_activity
 from tqa_torch.dsp.batch import Padded, to_size, zero_padding
 from tqa_torch.dsp.filler import centred
-from tqa_torch.dsp.framing import frames
+from tqa_torch.dsp.framing import frame_count, frames, frames_at, look_up, window_table
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, QUIETEST_SPEECH_DBOV, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
-from tqa_torch.dsp.pooling import shifted
+from tqa_torch.dsp.parts import for_both, in_parts, needs_gradient
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.dsp.spectra import complex_spectra, power
 from tqa_torch.measures.listening_quality.bands import FRAME_S, WIDEBAND_BINS, pitch_power_matrix, received
 from tqa_torch.measures.listening_quality.dewarping import (
+    STRUCTURE_BINS,
     Dewarping,
     dewarp,
     fine_structure,
-    structure_correlation,
+    likeness_to_previous,
 )
 from tqa_torch.measures.listening_quality.modes import Mode
 from tqa_torch.measures.listening_quality.reverb import energy_time_curve, low_band, reverb_indicator
@@ -93,34 +95,42 @@ class Observer(ConstantModule):
         """
         if self.aligner is not None:
             alignment = self.aligner.unless_known(degraded, reference, alignment)
-        degraded, reference = centred(degraded, self.sample_rate), centred(reference, self.sample_rate)
-        degraded, reference = self.resampler.padded(degraded), self.resampler.padded(reference)
-        reference_frames = frames(reference.samples, self.size, self.size // 2)
+        reference = self._at_own_rate(reference, needs_gradient(degraded.samples))
         to_nominal, audible = self._gain_to_nominal_level(reference)
         start, stop = speech_bounds(reference.samples, self.rate, to_nominal)
-        valid = self._frames_between(start, torch.minimum(stop, reference.lengths), reference_frames)
-        degraded_frames, delay_s, jump_s = self._in_step(degraded, reference, alignment)
+        reference_spectra, reference_low = self._analyse(
+            reference.samples, None, self.reference_gain * to_nominal[:, None, None], line_faults
+        )
+        valid = self._frames_between(start, torch.minimum(stop, reference.lengths), reference_spectra)
+        size, lengths = reference.samples.shape[-1], reference.lengths
+        del reference  # a long one takes as much room as its spectra
 
-        degraded_spectra, degraded_low = self._analyse(degraded_frames, self.degraded_gain, line_faults)
-        reference_gain = self.reference_gain * to_nominal[:, None, None]
-        reference_spectra, reference_low = self._analyse(reference_frames, reference_gain, line_faults)
+        samples, centres, delay_s, jump_s = self._in_step(
+            self._at_own_rate(degraded), size, lengths, alignment
+        )
+        degraded_spectra, degraded_low = self._analyse(samples, centres, self.degraded_gain, line_faults)
+        del samples
         both, to_bands = (degraded_spectra, reference_spectra), self.to_bands.to(valid.dtype)
         reference_power = reference_spectra @ to_bands * valid
         active = voice_activity(relative_level_db(reference_power.sum(-1, keepdim=True), valid, 1)) * valid
 
         stretch, repetition, reverb = torch.zeros_like(active), torch.zeros_like(active), 0 * valid[:, :1]
-        if degraded_low is not None and reference_low is not None:
-            structures = [fine_structure(spectra, active) for spectra in both]
-            likeness = [structure_correlation(part, shifted(part, 1, 1)) for part in structures]
-            repetition = likeness[0] - likeness[1]
+        if line_faults:
+            structures = for_both(
+                fine_structure, *(spectra[..., :STRUCTURE_BINS] for spectra in both), active
+            )
+            repetition = torch.sub(*for_both(likeness_to_previous, *structures))
             curve = energy_time_curve(degraded_low, reference_low, valid / self.reference_gain)
             reverb = reverb_indicator(curve)[:, None, None]
             if self.dewarping is not None:
                 stretch = self.dewarping(*structures, active)
-                degraded_spectra = dewarp(degraded_spectra, stretch)
+        if line_faults and self.dewarping is not None:
+            degraded_power = in_parts(lambda *part: dewarp(*part) @ to_bands, degraded_spectra, stretch)
+        else:
+            degraded_power = degraded_spectra @ to_bands
 
         observation = Observation(
-            degraded_power=degraded_spectra @ to_bands * valid,
+            degraded_power=degraded_power * valid,
             reference_power=reference_power,
             valid=valid,
             delay_s=delay_s,
@@ -138,27 +148,42 @@ class Observer(ConstantModule):
         gain = 10 ** ((NOMINAL_LEVEL_DBOV - level_dbov.clamp_min(QUIETEST_SPEECH_DBOV)) / 20)
         return gain, level_dbov > QUIETEST_SPEECH_DBOV
 
+    def _at_own_rate(self, signal: Padded, for_gradient: bool = False) -> Padded:
+        return self.resampler.padded(centred(signal, self.sample_rate), for_gradient=for_gradient)
+
     def _analyse(
-        self, framed: Tensor, gain: Tensor | float, with_low_band: bool
-    ) -> tuple[Tensor, Tensor | None]:
-        """The power spectra at the playback level, and the frames that show echoes."""
-        spectra = complex_spectra(framed, self.window * gain)
-        return power(spectra), low_band(spectra) if with_low_band else None
+        self, samples: Tensor, centres: Tensor | None, gain: Tensor | float, with_low_band: bool
+    ) -> tuple[Tensor, Tensor]:
+        """The power spectra at the playback level, and the frames that show echoes, which may be empty."""
+
+        def analysed(framed: Tensor, window: Tensor) -> tuple[Tensor, Tensor]:
+            spectra = complex_spectra(framed, window)
+            return power(spectra), low_band(spectra) if with_low_band else framed[..., :0]
+
+        def windows(like: Tensor) -> Tensor:
+            return (self.window * gain).expand(*like.shape[:2], -1)
+
+        if centres is None:
+            framed = frames(samples, self.size, self.size // 2)
+        elif needs_gradient(samples):
+            framed = frames_at(samples, centres, self.size)
+        else:
+            table, rows = window_table(samples, centres, self.size)
+            return in_parts(lambda window, at: analysed(look_up(table, at), window), windows(rows), rows)
+        return in_parts(analysed, framed, windows(framed))
 
     def _frames_between(self, start: Tensor, stop: Tensor, framed: Tensor) -> Tensor:
         centres = torch.arange(framed.shape[1], device=framed.device) * (self.size // 2)
         return ((centres >= start[:, None]) & (centres < stop[:, None])).unsqueeze(-1).to(framed.dtype)
 
     def _in_step(
-        self, degraded: Padded, reference: Padded, alignment: Alignment | None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """The degraded frames on the reference's time axis, and the delay and its jumps."""
+        self, degraded: Padded, size: int, reference_lengths: Tensor, alignment: Alignment | None
+    ) -> tuple[Tensor, Tensor | None, Tensor, Tensor]:
+        """The samples, their frames' centres unless those are the reference's, the delay and its jumps."""
+        samples = degraded.samples
         if self.aligner is None or alignment is None:
+            no_delay = samples.new_zeros(samples.shape[0], frame_count(size, self.size // 2), 1)
             # The last frames reach past the reference, and must find the same samples in any batch.
-            in_step = zero_padding(to_size(degraded.samples, reference.samples.shape[-1]), reference.lengths)
-            framed = frames(in_step.samples, self.size, self.size // 2)
-            no_delay = torch.zeros_like(framed[..., :1])
-            return framed, no_delay, no_delay
-        delay_s, jump_s = alignment
-        framed = aligned_frames(degraded.samples, delay_s, self.rate)
-        return framed, delay_s.unsqueeze(-1).to(framed.dtype), jump_s.unsqueeze(-1).to(framed.dtype)
+            return zero_padding(to_size(samples, size), reference_lengths).samples, None, no_delay, no_delay
+        delay_s, jump_s = (part.unsqueeze(-1).to(samples.dtype) for part in alignment)
+        return samples, aligned_centres(alignment.delay_s, self.rate), delay_s, jump_s

@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from tqa_torch.dsp.parts import for_both
 from tqa_torch.dsp.pooling import moving_mean, safe_power, soft_limit, weighted_mean
 from tqa_torch.measures.listening_quality.bands import Bands
 from tqa_torch.measures.listening_quality.constants import Constants
@@ -24,9 +25,11 @@ def speech_spectra(
     # Amplitudes are averaged, so that one click in a pause does not pass for steady noise.
     noise = weighted_mean(((degraded_power - reference_power).relu() + 1).sqrt(), classes.pause, 1).square()
     # One click can outweigh all that is left of a band, so no cell counts for more than its neighbours.
-    degraded, reference = (
-        weighted_mean(power.clamp_max(louder_neighbour(power)), classes.active, 1)
-        for power in (degraded_power, reference_power)
+    degraded, reference = for_both(
+        lambda power, active: weighted_mean(power.clamp_max(louder_neighbour(power)), active, 1),
+        degraded_power,
+        reference_power,
+        classes.active,
     )
     # A band lost in noise counts as lost. Taken as intact, noise would mend a narrow channel.
     return (degraded - _OVERSUBTRACTION * noise).relu(), reference
@@ -48,10 +51,8 @@ def compensate_loudness_response(
     degraded: Tensor, reference: Tensor, classes: FrameClasses, constants: Constants
 ) -> Tensor:
     """The reference, filtered with a smoothed and weakened form of the response that is left (2.10)."""
-    degraded_mean, reference_mean = (
-        moving_mean(weighted_mean(density, classes.active, 1), _SMOOTHING_BANDS, -1) + _LOUDNESS_FLOOR
-        for density in (degraded, reference)
-    )
+    means = torch.stack([weighted_mean(density, classes.active, 1) for density in (degraded, reference)])
+    degraded_mean, reference_mean = moving_mean(means, _SMOOTHING_BANDS, -1) + _LOUDNESS_FLOOR
     log_response = torch.log(degraded_mean / reference_mean)
     return reference * torch.exp(
         constants.loudness_cut_share * log_response.clamp_max(0)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from tqa_torch.dsp.parts import for_both
 from tqa_torch.dsp.pooling import safe_power, weighted_mean
 from tqa_torch.measures.listening_quality import indicators, noise, response, scaling
 from tqa_torch.measures.listening_quality.aggregation import aggregate, frame_disturbance
@@ -47,15 +48,15 @@ def perceive(seen: Observation, bands: Bands, constants: Constants) -> Perceptio
     reference_power = scaling.follow_slow_gain(seen.degraded_power, reference_power, classes)
     heard = _hear(seen.degraded_power, reference_power, classes, bands, constants)
     degraded, ideal, log_ratio = _internal_representations(heard, classes, constants)
-    plain, added = _final_densities(degraded, ideal, classes, bands, constants)
+    plain, added = _final_densities(degraded, ideal, classes, constants)
 
     mean_noise = noise.added_noise(heard.degraded, heard.ideal, classes)
     level_db = 10 * torch.log10(gain)
     deviation = indicators.disturbance_deviation(frame_disturbance(plain), classes)
     noise_compensation = safe_power(1 + over_pitch(heard.steady_noise), constants.added_noise_exponent)
     reverb_compensation = 1 + constants.added_reverb_share * seen.reverb
-    balance = indicators.timbre_balance(weighted_mean(degraded, classes.active, 1), bands)
-    degraded_colour, reference_colour = (bands.loudness(spectrum / gain) for spectrum in spectra)
+    balance = indicators.timbre_balance(weighted_mean(degraded, classes.active, 1))
+    degraded_colour, reference_colour = bands.loudness(torch.stack(spectra) / gain)
     found = {
         "disturbance": aggregate(plain, classes.valid, (1, 4, 2)) + constants.deviation_share * deviation,
         "added_disturbance": aggregate(added, classes.valid, (1, 1, 2))
@@ -81,8 +82,9 @@ def _hear(
     degraded_power: Tensor, reference_power: Tensor, classes: FrameClasses, bands: Bands, constants: Constants
 ) -> Heard:
     """Masking, loudness and idealisation (2.7, 2.8)."""
-    degraded = bands.loudness(sharpen(degraded_power, bands, constants))
-    reference = bands.loudness(sharpen(reference_power, bands, constants))
+    degraded, reference = for_both(
+        lambda power: bands.loudness(sharpen(power, bands, constants)), degraded_power, reference_power
+    )
     ideal = noise.idealise(reference, classes, constants)
     steady_noise = noise.steady_noise(degraded, ideal, classes)
     return Heard(degraded, reference, ideal, steady_noise, scaling.to_internal_level(reference, classes))
@@ -103,11 +105,11 @@ def _internal_representations(
 
 
 def _final_densities(
-    degraded: Tensor, ideal: Tensor, classes: FrameClasses, bands: Bands, constants: Constants
+    degraded: Tensor, ideal: Tensor, classes: FrameClasses, constants: Constants
 ) -> tuple[Tensor, Tensor]:
     """Figure 3: the disturbance and the added disturbance, weighted by each frame's timbre, and clipped."""
     noise_left = noise.steady_noise(degraded, ideal, classes)
     plain, added = disturbance_densities(degraded, ideal, noise_left, classes, constants)
-    timbre = indicators.timbre_deviation(indicators.timbre_balance(degraded, bands))
+    timbre = indicators.timbre_deviation(indicators.timbre_balance(degraded))
     weight = (1 + constants.frame_timbre_share * timbre) * classes.valid
     return clip_density(plain * weight, constants), clip_density(added * weight, constants)

@@ -3,6 +3,8 @@
 Means forgive where each detail lies, which is what a generative codec changes. This is not in the paper.
 """
 
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -10,9 +12,10 @@ from torch import Tensor
 from tqa_torch.checkpoint import check_format, find_checkpoint
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.parts import for_both
 from tqa_torch.dsp.pooling import larger, moving_mean, weighted_mean
 from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, received
-from tqa_torch.measures.listening_quality.features import encode, in_steps
+from tqa_torch.measures.listening_quality.features import in_steps, mean_features
 from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
 from tqa_torch.measures.listening_quality.modes import Mode
 from tqa_torch.measures.listening_quality.transients import louder_neighbour
@@ -41,8 +44,11 @@ def mean_shift(
     # The smooth response passes over the harmonics, and the other one follows the edge of a filter.
     response = torch.minimum(smooth[0] / smooth[1], _EDGE_MARGIN * amplitudes[0] / amplitudes[1])
     filtered = reference * response.square().clamp_max(1)
-    change = encode(degraded, classes.valid, weights) - encode(filtered, classes.valid, weights)
-    return weighted_mean(change, in_steps(classes.active).mean(2), 1).squeeze(1)
+    active = in_steps(classes.active).mean(2)
+    shares = active / (active.sum(1, keepdim=True) + 1e-6)
+    return torch.sub(
+        *for_both(partial(mean_features, weights=weights), degraded, filtered, classes.valid, shares)
+    )
 
 
 def direction(shift: Tensor, slight: float = _SLIGHT_SHIFT) -> Tensor:

@@ -1,6 +1,7 @@
 """Clicks: telling them from speech, and their indicator, which is an addition to the paper."""
 
 from torch import Tensor
+from torch.nn.functional import pad
 
 from tqa_torch.dsp.pooling import larger, shifted, weighted_mean
 from tqa_torch.measures.listening_quality.bands import over_pitch
@@ -11,7 +12,8 @@ _CLICK_FRAMES = 2  # frames overlap, so a click lies in two
 
 def louder_neighbour(density: Tensor) -> Tensor:
     """The larger of the nearest cells before and after that a click in this frame does not reach."""
-    return larger(shifted(density, _CLICK_FRAMES, 1), shifted(density, -_CLICK_FRAMES, 1))
+    padded = pad(density, (0, 0, _CLICK_FRAMES, _CLICK_FRAMES))
+    return larger(padded[:, : -2 * _CLICK_FRAMES], padded[:, 2 * _CLICK_FRAMES :])
 
 
 def clicks(degraded: Tensor, ideal: Tensor, classes: FrameClasses) -> Tensor:

@@ -12,7 +12,7 @@ from tqa_torch.dsp.filler import centred, recorded_span, sounding_span
 from tqa_torch.dsp.framing import blocks, excerpt
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, decibels, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
-from tqa_torch.dsp.parts import in_parts
+from tqa_torch.dsp.parts import in_parts, needs_gradient
 from tqa_torch.dsp.pooling import weighted_mean
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.hearing.sottek import RATE
@@ -47,8 +47,9 @@ class Preprocessor(ConstantModule):
 
     def forward(self, degraded: Padded, reference: Padded, alignment: Alignment | None = None) -> Prepared:
         delay_s = self.aligner.unless_known(degraded, reference, alignment).delay_s if self.aligner else None
+        for_gradient = needs_gradient(degraded.samples)
         degraded, reference = (
-            self.resampler.padded(centred(part, self.sample_rate)) for part in (degraded, reference)
+            self.resampler.padded(centred(part, self.sample_rate), for_gradient=for_gradient) for part in (degraded, reference)
         )
         degraded, reference = _cropped(_in_step(degraded.samples, reference, delay_s), reference)
 
