@@ -13,9 +13,10 @@ from torch import Tensor
 
 _CPU_ELEMENTS, _DEVICE_ELEMENTS = 1 << 18, 1 << 25
 _MOST_CACHES = 4  # each thread brings one, but larger parts would wait for fresh memory again
+_BANDS_GROWTH = 4  # narrow columns are slow to copy, so those parts are larger
 
 _Pair = tuple[Tensor, Tensor]
-_Result = TypeVar("_Result", Tensor, _Pair)
+_Result = TypeVar("_Result", bound=Tensor | tuple[Tensor, ...])
 
 
 def part_size(like: Tensor, elements_each: int) -> int:
@@ -42,11 +43,22 @@ def in_parts(function: Callable[..., _Result], *arrays: Tensor, growth: int = 1)
         for entry in range(0, count, entries):
             place = (slice(item, item + items), slice(entry, entry + entries))
             found = function(*(array[place] for array in arrays))
-            parts = (found,) if isinstance(found, Tensor) else found
+            parts: tuple[Tensor, ...] = (found,) if isinstance(found, Tensor) else found
             results = results or [part.new_empty(batch, count, *part.shape[2:]) for part in parts]
             for result, part in zip(results, parts, strict=True):
                 result[place] = part
     return cast(_Result, results[0] if isinstance(found, Tensor) else tuple(results))
+
+
+def by_bands(function: Callable[..., Tensor], *arrays: Tensor) -> Tensor:
+    """`function(*arrays)`, if it treats each entry of the last axis by itself. Only long ones are split."""
+    if torch.compiler.is_compiling() or needs_gradient(*arrays):
+        return function(*arrays)
+    width = part_size(arrays[0], arrays[0].shape[:-1].numel() // _BANDS_GROWTH)
+    if width >= arrays[0].shape[-1]:
+        return function(*arrays)
+    columns = zip(*(array.split(width, -1) for array in arrays), strict=True)
+    return torch.cat([function(*(part.contiguous() for part in column)) for column in columns], -1)
 
 
 def for_both(function: Callable[..., Tensor], first: Tensor, second: Tensor, *shared: Tensor) -> _Pair:

@@ -1,6 +1,7 @@
 """Band-limited resampling with a Kaiser-windowed sinc."""
 
 import math
+from typing import TypeVar
 
 import torch
 from torch import Tensor
@@ -17,6 +18,8 @@ _MAX_MATRIX_ENTRIES = 4_000_000
 _TABLE_PHASES = 512
 _LONGEST_PIECE = 1 << 23
 _TF32_BITS = -(1 << 13)  # all but the last 13 of a float32
+
+_Length = TypeVar("_Length", int, Tensor)
 
 
 def _windowed_sinc(offsets: Tensor, cutoff: float, zero_crossings: int) -> Tensor:
@@ -111,7 +114,7 @@ class Resampler(ConstantModule):
         if self.up == self.down:
             return signal
         size = signal.shape[-1]
-        count = -(-size * self.up // self.down)
+        count = self.length(size)
         if not self.has_matrix:
             steps = torch.arange(count, device=signal.device) * self.down
             fraction = (steps % self.up).to(signal.dtype) / self.up
@@ -142,7 +145,11 @@ class Resampler(ConstantModule):
         if self.up == self.down:
             return signal
         samples = self(signal.samples, for_gradient=for_gradient)
-        return zero_padding(samples, (signal.lengths * self.up + self.down - 1) // self.down)
+        return zero_padding(samples, self.length(signal.lengths))
+
+    def length(self, before: _Length) -> _Length:
+        """How many samples come of so many."""
+        return before if self.up == self.down else (before * self.up + (self.down - 1)) // self.down
 
 
 def resample(signal: Tensor, source_rate: int, target_rate: int) -> Tensor:

@@ -4,7 +4,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tqa_torch.dsp.batch import is_known
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import moving_mean, shifted, smooth_step, weighted_mean
@@ -73,8 +72,6 @@ class Dewarping(ConstantModule):
 
 def dewarp(spectra: Tensor, stretch: Tensor) -> Tensor:
     """Read each power spectrum at `1 + stretch` times its frequencies."""
-    if is_known(lambda: stretch == 0, stretch):
-        return spectra
     bins = spectra.shape[-1]
     position = (1 + stretch) * torch.arange(bins, device=spectra.device)
     below = position.detach().clamp_max(bins).long()

@@ -4,10 +4,13 @@ It was trained without ratings, by `train.speech_features`. It is not in the pap
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import torch
 from torch import Tensor
 from torch.nn.functional import gelu, linear, pad
+
+from tqa_torch.dsp.parts import in_parts
 
 DILATIONS = (1, 2, 4)
 
@@ -34,21 +37,29 @@ def _last_block(mel_power: Tensor, valid: Tensor, weights: Mapping[str, Tensor])
 
     Each convolution is a matrix product, since cuDNN would round a true one to TF32 unasked.
     """
-    levels = pad((torch.log1p(mel_power) / 4 - 1) * valid, (0, 0, 1, 2))
     inside = in_steps(valid).amax(2)
-    mels, steps = levels.shape[-1], inside.shape[1]
-    hidden = _layer(levels.flatten(1).unfold(1, 4 * mels, 2 * mels)[:, :steps].contiguous(), weights, "stem")
-    shares = inside / (inside.sum(1, keepdim=True) + 1e-6)
+    shares, steps = inside / (inside.sum(1, keepdim=True) + 1e-6), inside.shape[1]
+    hidden = _stem(mel_power, valid, weights)[:, :steps]
     for block, dilation in enumerate(DILATIONS):
-        hidden = hidden * inside
-        padded = pad(hidden, (0, 0, dilation, dilation))
-        near = torch.cat([padded[:, :steps], hidden, padded[:, 2 * dilation :]], -1)
+        padded = pad(hidden * inside, (0, 0, dilation, dilation))
+        earlier, hidden, later = (padded[:, tap * dilation : tap * dilation + steps] for tap in range(3))
         # The mean of the whole recording stands in for the teacher's attention.
-        context = _layer(shares.mT @ hidden, weights, f"context{block}")
-        inner = gelu(linear(near, weights[f"near{block}_weight"]) + context)
+        context = _layer(shares.mT @ hidden, weights, f"context{block}").expand(-1, steps, -1)
+        inner = in_parts(partial(_inner, weights[f"near{block}_weight"]), context, earlier, hidden, later)
         if block < len(DILATIONS) - 1:
             hidden = _mixed(hidden, inner, weights, block)
     return hidden, inner
+
+
+def _stem(mel_power: Tensor, valid: Tensor, weights: Mapping[str, Tensor]) -> Tensor:
+    """Each step sees its two frames and one on either side."""
+    levels, mels = pad((torch.log1p(mel_power) / 4 - 1) * valid, (0, 0, 1, 2)), mel_power.shape[-1]
+    windows = levels.flatten(1).unfold(1, 4 * mels, 2 * mels)
+    return in_parts(lambda part: _layer(part.contiguous(), weights, "stem"), windows)
+
+
+def _inner(weight: Tensor, context: Tensor, *near: Tensor) -> Tensor:
+    return gelu(linear(torch.cat(near, -1), weight) + context)
 
 
 def _mixed(hidden: Tensor, inner: Tensor, weights: Mapping[str, Tensor], block: int) -> Tensor:

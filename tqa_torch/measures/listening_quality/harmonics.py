@@ -12,6 +12,8 @@ _FLOOR = 1e-4  # of the mean power of these bins in active speech
 
 _PERIODIC_BINS = slice(12, 108)  # 375 to 3375 Hz, which every telephone channel has
 _ENVELOPE_BINS = 13  # 400 Hz: one spacing of the harmonics of the highest voice
+_MARGIN = _ENVELOPE_BINS // 2
+_RIPPLE_BINS = slice(_PERIODIC_BINS.start - _MARGIN, _PERIODIC_BINS.stop + _MARGIN)
 _PERIODS_S = (1 / 400, 1 / 70, 190)  # the shortest, the longest, and how many are tried
 
 BAND_OF_BIN = tuple(
@@ -21,15 +23,21 @@ PERIODIC_BANDS = slice(BAND_OF_BIN[_PERIODIC_BINS.start], BAND_OF_BIN[_PERIODIC_
 
 
 def above_floor(bins: Tensor, active: Tensor) -> Tensor:
-    return bins + (_FLOOR * weighted_mean(bins.mean(-1, keepdim=True), active, 1) + 1e-3)
+    return bins + _floor(bins, active)
+
+
+def _floor(bins: Tensor, active: Tensor) -> Tensor:
+    return _FLOOR * weighted_mean(bins.mean(-1, keepdim=True), active, 1) + 1e-3
 
 
 def ripple(spectra: Tensor, active: Tensor) -> Tensor:
     """The amplitudes of power spectra from 375 to 3375 Hz over their envelope, less one."""
-    margin = _ENVELOPE_BINS // 2
-    bins = spectra[..., _PERIODIC_BINS.start - margin : _PERIODIC_BINS.stop + margin]
-    amplitude = above_floor(bins, active).sqrt()
-    return (amplitude / moving_mean(amplitude, _ENVELOPE_BINS, -1))[..., margin:-margin] - 1
+    return _flattened(above_floor(spectra[..., _RIPPLE_BINS], active))
+
+
+def _flattened(bins: Tensor) -> Tensor:
+    amplitude = bins.sqrt()
+    return (amplitude / moving_mean(amplitude, _ENVELOPE_BINS, -1))[..., _MARGIN:-_MARGIN] - 1
 
 
 class Periodicity(ConstantModule):
@@ -45,5 +53,9 @@ class Periodicity(ConstantModule):
 
     def forward(self, spectra: Tensor, active: Tensor) -> Tensor:
         """About 1 for a clean, high voice. Power spectra -> (batch, frames, 1)."""
-        combs = self.combs.to(spectra.dtype)
-        return in_parts(lambda part: (part @ combs).amax(-1, keepdim=True), ripple(spectra, active)).relu()
+        bins, combs = spectra[..., _RIPPLE_BINS], self.combs.to(spectra.dtype)
+
+        def strength(part: Tensor, floor: Tensor) -> Tensor:
+            return (_flattened(part + floor) @ combs).amax(-1, keepdim=True).relu()
+
+        return in_parts(strength, bins, _floor(bins, active).expand_as(active))

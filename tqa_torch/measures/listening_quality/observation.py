@@ -1,5 +1,6 @@
 """From waveforms to pitch power densities (2.1, 2.2)."""
 
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -8,9 +9,9 @@ from torch import Tensor
 from tqa_torch.alignment import Aligner, Alignment
 from tqa_torch.alignment.aligner import aligned_centres
 from tqa_torch.dsp.activity import relative_level_db, speech_bounds, voice_activity
-from tqa_torch.dsp.batch import Padded, to_size, zero_padding
+from tqa_torch.dsp.batch import Padded, is_known, to_size, zero_padding
 from tqa_torch.dsp.filler import centred
-from tqa_torch.dsp.framing import frame_count, frames, frames_at, look_up, window_table
+from tqa_torch.dsp.framing import frames, frames_at, look_up, window_table
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, QUIETEST_SPEECH_DBOV, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.parts import for_both, in_parts, needs_gradient
@@ -57,6 +58,15 @@ class Observation(NamedTuple):
         )
 
 
+class _Spectra(NamedTuple):
+    """Of one signal at its playback level. What a call does not need is empty."""
+
+    bands: Tensor
+    wideband: Tensor  # the power of each bin up to 8 kHz
+    above: Tensor  # and of the others
+    low_band: Tensor  # the frames that show echoes
+
+
 class Observer(ConstantModule):
     """Resamples, levels, aligns and analyses a checked pair."""
 
@@ -95,39 +105,24 @@ class Observer(ConstantModule):
         """
         if self.aligner is not None:
             alignment = self.aligner.unless_known(degraded, reference, alignment)
-        reference = self._at_own_rate(reference, needs_gradient(degraded.samples))
-        to_nominal, audible = self._gain_to_nominal_level(reference)
-        start, stop = speech_bounds(reference.samples, self.rate, to_nominal)
-        reference_spectra, reference_low = self._analyse(
-            reference.samples, None, self.reference_gain * to_nominal[:, None, None], line_faults
-        )
-        valid = self._frames_between(start, torch.minimum(stop, reference.lengths), reference_spectra)
-        size, lengths = reference.samples.shape[-1], reference.lengths
-        del reference  # a long one takes as much room as its spectra
-
-        samples, centres, delay_s, jump_s = self._in_step(
-            self._at_own_rate(degraded), size, lengths, alignment
-        )
-        degraded_spectra, degraded_low = self._analyse(samples, centres, self.degraded_gain, line_faults)
-        del samples
-        both, to_bands = (degraded_spectra, reference_spectra), self.to_bands.to(valid.dtype)
-        reference_power = reference_spectra @ to_bands * valid
+        sent, valid, audible = self._sent(reference, needs_gradient(degraded.samples), line_faults)
+        heard = self._heard(degraded, reference, alignment, line_faults)
+        reference_power, degraded_power = sent.bands * valid, heard.bands
         active = voice_activity(relative_level_db(reference_power.sum(-1, keepdim=True), valid, 1)) * valid
 
-        stretch, repetition, reverb = torch.zeros_like(active), torch.zeros_like(active), 0 * valid[:, :1]
+        stretch = repetition = delay_s = jump_s = torch.zeros_like(active)
+        reverb = 0 * valid[:, :1]
+        if self.aligner is not None and alignment is not None:
+            delay_s, jump_s = (part.unsqueeze(-1).to(valid.dtype) for part in alignment)
         if line_faults:
-            structures = for_both(
-                fine_structure, *(spectra[..., :STRUCTURE_BINS] for spectra in both), active
-            )
-            repetition = torch.sub(*for_both(likeness_to_previous, *structures))
-            curve = energy_time_curve(degraded_low, reference_low, valid / self.reference_gain)
+            curve = energy_time_curve(heard.low_band, sent.low_band, valid / self.reference_gain)
             reverb = reverb_indicator(curve)[:, None, None]
+            lowest = (part.wideband[..., :STRUCTURE_BINS] for part in (heard, sent))
+            structures = for_both(fine_structure, *lowest, active)
+            repetition = torch.sub(*for_both(likeness_to_previous, *structures))
             if self.dewarping is not None:
                 stretch = self.dewarping(*structures, active)
-        if line_faults and self.dewarping is not None:
-            degraded_power = in_parts(lambda *part: dewarp(*part) @ to_bands, degraded_spectra, stretch)
-        else:
-            degraded_power = degraded_spectra @ to_bands
+                degraded_power = in_parts(self._dewarped, heard.wideband, heard.above, heard.bands, stretch)
 
         observation = Observation(
             degraded_power=degraded_power * valid,
@@ -138,52 +133,61 @@ class Observer(ConstantModule):
             frequency_stretch=stretch,
             repetition=repetition,
             reverb=reverb,
-            spectra=(both[0][..., :WIDEBAND_BINS], both[1][..., :WIDEBAND_BINS]),
+            spectra=(heard.wideband, sent.wideband),
             active=active,
         )
         return observation, audible & (valid.sum((1, 2)) >= _FEWEST_FRAMES)
+
+    def _sent(self, reference: Padded, for_gradient: bool, echoes: bool) -> tuple[_Spectra, Tensor, Tensor]:
+        """The reference's spectra, its valid frames, and whether it is audible."""
+        reference = self.resampler.padded(centred(reference, self.sample_rate), for_gradient=for_gradient)
+        to_nominal, audible = self._gain_to_nominal_level(reference)
+        start, stop = speech_bounds(reference.samples, self.rate, to_nominal)
+        framed = frames(reference.samples, self.size, self.size // 2)
+        valid = self._frames_between(start, torch.minimum(stop, reference.lengths), framed)
+        del reference  # a long one takes as much room as its spectra
+        window = (self.window * (self.reference_gain * to_nominal[:, None, None])).expand_as(framed)
+        return _Spectra(*in_parts(partial(self._analyse, echoes, False), framed, window)), valid, audible
+
+    def _heard(
+        self, degraded: Padded, reference: Padded, alignment: Alignment | None, echoes: bool
+    ) -> _Spectra:
+        """The degraded spectra on the reference's time axis."""
+        samples = self.resampler.padded(centred(degraded, self.sample_rate)).samples
+        window = self.window * self.degraded_gain
+        analyse = partial(self._analyse, echoes, echoes and self.dewarping is not None, window=window)
+        if self.aligner is None or alignment is None:
+            # The last frames reach past the reference, and must find the same samples in any batch.
+            samples = to_size(samples, self.resampler.length(reference.samples.shape[-1]))
+            samples = zero_padding(samples, self.resampler.length(reference.lengths)).samples
+            samples = frames(samples, self.size, self.size // 2)
+            return _Spectra(*in_parts(analyse, samples))
+        centres = aligned_centres(alignment.delay_s, self.rate)
+        if needs_gradient(samples):
+            return _Spectra(*analyse(frames_at(samples, centres, self.size)))
+        samples, rows = window_table(samples, centres, self.size)
+        return _Spectra(*in_parts(lambda part: analyse(look_up(samples, part)), rows, growth=self.size))
+
+    def _analyse(self, echoes: bool, dewarping: bool, framed: Tensor, window: Tensor) -> tuple[Tensor, ...]:
+        spectra = complex_spectra(framed, window)
+        powers, nothing = power(spectra), framed[..., :0]
+        return (
+            powers @ self.to_bands.to(powers.dtype),
+            powers[..., :WIDEBAND_BINS],
+            powers[..., WIDEBAND_BINS:] if dewarping else nothing,
+            low_band(spectra) if echoes else nothing,
+        )
+
+    def _dewarped(self, wideband: Tensor, above: Tensor, bands: Tensor, stretch: Tensor) -> Tensor:
+        if is_known(lambda: stretch == 0, stretch):
+            return bands
+        return dewarp(torch.cat([wideband, above], -1), stretch) @ self.to_bands.to(bands.dtype)
 
     def _gain_to_nominal_level(self, reference: Padded) -> tuple[Tensor, Tensor]:
         level_dbov = padded_speech_level(*reference, self.rate).level_dbov
         gain = 10 ** ((NOMINAL_LEVEL_DBOV - level_dbov.clamp_min(QUIETEST_SPEECH_DBOV)) / 20)
         return gain, level_dbov > QUIETEST_SPEECH_DBOV
 
-    def _at_own_rate(self, signal: Padded, for_gradient: bool = False) -> Padded:
-        return self.resampler.padded(centred(signal, self.sample_rate), for_gradient=for_gradient)
-
-    def _analyse(
-        self, samples: Tensor, centres: Tensor | None, gain: Tensor | float, with_low_band: bool
-    ) -> tuple[Tensor, Tensor]:
-        """The power spectra at the playback level, and the frames that show echoes, which may be empty."""
-
-        def analysed(framed: Tensor, window: Tensor) -> tuple[Tensor, Tensor]:
-            spectra = complex_spectra(framed, window)
-            return power(spectra), low_band(spectra) if with_low_band else framed[..., :0]
-
-        def windows(like: Tensor) -> Tensor:
-            return (self.window * gain).expand(*like.shape[:2], -1)
-
-        if centres is None:
-            framed = frames(samples, self.size, self.size // 2)
-        elif needs_gradient(samples):
-            framed = frames_at(samples, centres, self.size)
-        else:
-            table, rows = window_table(samples, centres, self.size)
-            return in_parts(lambda window, at: analysed(look_up(table, at), window), windows(rows), rows)
-        return in_parts(analysed, framed, windows(framed))
-
     def _frames_between(self, start: Tensor, stop: Tensor, framed: Tensor) -> Tensor:
         centres = torch.arange(framed.shape[1], device=framed.device) * (self.size // 2)
         return ((centres >= start[:, None]) & (centres < stop[:, None])).unsqueeze(-1).to(framed.dtype)
-
-    def _in_step(
-        self, degraded: Padded, size: int, reference_lengths: Tensor, alignment: Alignment | None
-    ) -> tuple[Tensor, Tensor | None, Tensor, Tensor]:
-        """The samples, their frames' centres unless those are the reference's, the delay and its jumps."""
-        samples = degraded.samples
-        if self.aligner is None or alignment is None:
-            no_delay = samples.new_zeros(samples.shape[0], frame_count(size, self.size // 2), 1)
-            # The last frames reach past the reference, and must find the same samples in any batch.
-            return zero_padding(to_size(samples, size), reference_lengths).samples, None, no_delay, no_delay
-        delay_s, jump_s = (part.unsqueeze(-1).to(samples.dtype) for part in alignment)
-        return samples, aligned_centres(alignment.delay_s, self.rate), delay_s, jump_s

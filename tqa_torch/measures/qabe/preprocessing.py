@@ -49,7 +49,8 @@ class Preprocessor(ConstantModule):
         delay_s = self.aligner.unless_known(degraded, reference, alignment).delay_s if self.aligner else None
         for_gradient = needs_gradient(degraded.samples)
         degraded, reference = (
-            self.resampler.padded(centred(part, self.sample_rate), for_gradient=for_gradient) for part in (degraded, reference)
+            self.resampler.padded(centred(part, self.sample_rate), for_gradient=for_gradient)
+            for part in (degraded, reference)
         )
         degraded, reference = _cropped(_in_step(degraded.samples, reference, delay_s), reference)
 
