@@ -1,4 +1,4 @@
-"""Time the enhancer, offline and streaming: `python -m benchmarks.speed.enhancement_speed`, on an idle machine."""
+"""Time the enhancer, offline and streaming, on an idle machine."""
 
 import torch
 

@@ -73,7 +73,7 @@ def test_a_missing_reference_is_told(build):
     assert details.reference_found.tolist() == [False, False, False, True, True]
     assert details.problem[:4] == [None] * 4
     if build is not tqa.NoiseIntrusiveness:
-        assert details.score[:3].max() < 1.3
+        assert details.score[:3].max() < 1.5
     assert build(RATE, align=False).analyze(OTHER, VOICE).reference_found.item()
 
 

@@ -63,12 +63,11 @@ def envelope_decorrelation(speech: Speech, constants: Constants, bands: int = 3)
         moving_mean(part, bands, -1) for part in (speech.degraded, speech.filtered, speech.noise)
     )
     floor = constants.envelope_floor**2 + (constants.envelope_noise_share * noise).square()
-    lost = by_bands(
-        lambda *part: moving_decorrelation(*part[:2], speech.classes.valid, _ENVELOPE_FRAMES, part[2]),
-        degraded,
-        filtered,
-        floor,
-    )
+
+    def decorrelation(first: Tensor, second: Tensor, floor: Tensor) -> Tensor:
+        return moving_decorrelation(first, second, speech.classes.valid, _ENVELOPE_FRAMES, floor)
+
+    lost = by_bands(decorrelation, degraded, filtered, floor)
     per_frame = weighted_mean(lost, speech.gain.clamp_max(1) + 0.01, -1)
     return (weighted_mean(per_frame.square(), speech.classes.active, 1) + 1e-10).sqrt()
 
