@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import lightning
+import torch
 
 from tqa_torch.simulation import CodecError
 
@@ -65,6 +66,7 @@ def plain_trainer(epochs: int, **options: Any) -> lightning.Trainer:
 
 def run_command(work: Callable[[], None]) -> int:
     """The exit status: 2 after a fault in what the user gave or installed, which is told in one line."""
+    torch.set_flush_denormal(True)  # high powers of tiny values would slow the CPU down
     try:
         with warnings.catch_warnings():
             quiet_lightning()
@@ -72,4 +74,6 @@ def run_command(work: Callable[[], None]) -> int:
     except (CodecError, ImportError, OSError, ValueError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
+    finally:
+        torch.set_flush_denormal(False)
     return 0

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import torch
-
 from tqa_torch import __version__
 from tqa_torch.checkpoint import Checkpoint
 from tqa_torch.corpus import CorpusError
@@ -89,7 +87,6 @@ def _check_enough(ratings: list[Rating], open_constants: int) -> None:
 
 
 def _fit(predictor: Predictor, arguments: argparse.Namespace) -> None:
-    torch.set_flush_denormal(True)  # high powers of tiny disturbances would slow the CPU down
     public = predictor.public_tests(arguments.data) if arguments.public else []
     own = [
         ListeningTest(str(path), path, predictor.column, sets_scale=not (index or public))

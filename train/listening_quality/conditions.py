@@ -21,39 +21,39 @@ class Ladder(NamedTuple):
     bottom: float
 
 
-def _channel(*stages: Callable[[Tensor], Tensor]) -> Condition:
+def _channel(*stages: Condition) -> Condition:
     """As the source of the POLQA means did it: P.341 first, and -26 dBov after every stage."""
 
     def run(clean: Tensor, seed: int) -> Tensor:
         signal = sim.set_level(sim.g191_filter(clean, RATE, "p341"), RATE)
         for stage in stages:
-            signal = sim.set_level(stage(signal), RATE)
+            signal = sim.set_level(stage(signal, seed), RATE)
         return signal
 
     return run
 
 
-def _band(low_hz: float | None, high_hz: float | None) -> Callable[[Tensor], Tensor]:
-    return lambda signal: sim.band_limit(signal, RATE, low_hz, high_hz)
+def _band(low_hz: float | None, high_hz: float | None) -> Condition:
+    return lambda signal, seed: sim.band_limit(signal, RATE, low_hz, high_hz)
 
 
-def _irs(signal: Tensor) -> Tensor:
+def _irs(signal: Tensor, seed: int) -> Tensor:
     return sim.g191_filter(signal, RATE, "irs_send")
 
 
-def _codec(name: str, bitrate: int | None = None) -> Callable[[Tensor], Tensor]:
-    return lambda signal: sim.apply_codec(signal, RATE, name, bitrate=bitrate)
+def coded(name: str, bitrate: int | None = None) -> Condition:
+    return lambda signal, seed: sim.apply_codec(signal, RATE, name, bitrate=bitrate)
 
 
 # All of polqa_conditions.csv but EVS, for which ffmpeg has no encoder.
 POLQA_CONDITIONS: dict[str, Condition] = {
     "reference": _channel(),
     "BP900_2500": _channel(_band(900, 2500)),
-    "HP135_WB_AMRWB_6_6": _channel(_band(135, None), _codec("amr_wb", 6600)),
-    "HP135_WB_G722_64": _channel(_band(135, None), _codec("g722")),
-    "IRS_NB_AMRNB_4_75": _channel(_irs, _codec("amr_nb", 4750)),
-    "IRS_NB_G711_A_64": _channel(_irs, _codec("g711a")),
-    "MNRU_10DB": _channel(lambda signal: sim.mnru(signal, RATE, 10)),
+    "HP135_WB_AMRWB_6_6": _channel(_band(135, None), coded("amr_wb", 6600)),
+    "HP135_WB_G722_64": _channel(_band(135, None), coded("g722")),
+    "IRS_NB_AMRNB_4_75": _channel(_irs, coded("amr_nb", 4750)),
+    "IRS_NB_G711_A_64": _channel(_irs, coded("g711a")),
+    "MNRU_10DB": _channel(lambda signal, seed: sim.mnru(signal, RATE, 10)),
 }
 
 LISTENER_ANCHORS: dict[str, Condition] = {
@@ -70,7 +70,7 @@ LISTENER_ANCHORS: dict[str, Condition] = {
 }
 
 
-def _all_pass(signal: Tensor) -> Tensor:
+def _all_pass(signal: Tensor, seed: int) -> Tensor:
     """Delays the lowest frequencies by 1 ms, well below the audible group delay."""
     frequency_hz = torch.fft.rfftfreq(signal.shape[-1], 1 / RATE)
     phase = -2 * torch.atan(frequency_hz / 320)
@@ -79,7 +79,7 @@ def _all_pass(signal: Tensor) -> Tensor:
     )
 
 
-def _slow_gain(signal: Tensor) -> Tensor:
+def _slow_gain(signal: Tensor, seed: int) -> Tensor:
     return signal * 10 ** (torch.linspace(-1, 1, signal.shape[-1]) / 20)
 
 
@@ -87,9 +87,9 @@ INAUDIBLE: dict[str, Condition] = {
     "noise 70 dB down": lambda clean, seed: sim.add_noise(clean, RATE, 70, seed=seed),
     "3 dB softer": lambda clean, seed: sim.change_level(clean, -3),
     "0.1 % drift": lambda clean, seed: sim.drift(clean, RATE, 1.001),
-    "phase shift": lambda clean, seed: _all_pass(clean),
-    "slow gain": lambda clean, seed: _slow_gain(clean),
-    "Opus at 96 kbit/s": lambda clean, seed: _codec("opus", 96_000)(clean),
+    "phase shift": _all_pass,
+    "slow gain": _slow_gain,
+    "Opus at 96 kbit/s": coded("opus", 96_000),
     "3 dB louder": lambda clean, seed: sim.change_level(clean, 3),
 }
 
@@ -119,7 +119,7 @@ def ladders(noises: Sequence[Tensor]) -> dict[str, Ladder]:
             1.3,
         ),
         **{f"recorded noise {offset}": recorded_noise(offset) for offset in range(2)},
-        "noise in narrowband speech": noise_after(lambda clean, seed: _band(300, 3400)(clean)),
+        "noise in narrowband speech": noise_after(_band(300, 3400)),
         "noise after frame loss": noise_after(
             lambda clean, seed: sim.lose_frames(clean, RATE, 0.1, seed=seed)
         ),
@@ -128,9 +128,11 @@ def ladders(noises: Sequence[Tensor]) -> dict[str, Ladder]:
             lambda clean, q_db, seed: sim.mnru(clean, RATE, q_db, seed=seed), (40, 30, 20, 10, 0), 1.4
         ),
         "low-pass": Ladder(
-            lambda clean, hz, seed: _band(None, hz)(clean), (10_000, 7000, 3400, 2000, 1000, 500), 2.2
+            lambda clean, hz, seed: _band(None, hz)(clean, seed), (10_000, 7000, 3400, 2000, 1000, 500), 2.2
         ),
-        "high-pass": Ladder(lambda clean, hz, seed: _band(hz, None)(clean), (150, 400, 1000, 2500), 2.4),
+        "high-pass": Ladder(
+            lambda clean, hz, seed: _band(hz, None)(clean, seed), (150, 400, 1000, 2500), 2.4
+        ),
         "clipping": Ladder(
             lambda clean, level, seed: sim.set_level(sim.clip(clean, level), RATE),
             (0.4, 0.15, 0.05, 0.01),

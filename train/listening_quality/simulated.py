@@ -29,9 +29,8 @@ def read_table(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def read_at_rate(path: Path) -> Tensor:
-    samples, rate = read_audio(path)
-    return resample(samples, rate, RATE)
+def read_at_rate(path: Path, rate: int = RATE) -> Tensor:
+    return resample(*read_audio(path), rate)
 
 
 def _full_band_rows(data: Path) -> list[dict[str, str]]:
@@ -55,8 +54,9 @@ def utterances(data: Path, *, held_out: bool) -> list[Tensor]:
     ]
 
 
-def recorded_noises(data: Path) -> list[Tensor]:
-    return [read_at_rate(data / "noise" / row["file"]) for row in read_table(data / "noise/manifest.csv")]
+def recorded_noises(data: Path, rate: int = RATE) -> list[Tensor]:
+    rows = read_table(data / "noise/manifest.csv")
+    return [read_at_rate(data / "noise" / row["file"], rate) for row in rows]
 
 
 def sentence_pairs(speech: list[Tensor]) -> list[Tensor]:

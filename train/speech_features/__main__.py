@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Sequence
 
 import torch
 from torch.utils.data import DataLoader, TensorDataset
@@ -22,21 +23,20 @@ from train.speech_features.student import Student
 _CHECKED_CLIPS = 40
 
 
-def parse_arguments() -> argparse.Namespace:
+def parse_arguments(words: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m train.speech_features", description=__doc__)
     add_output(parser, "a new .npz file")
     add_data(parser)
     parser.add_argument("--clips", type=positive(int), default=1_400, help="of 3.2 s, each in four versions")
     parser.add_argument("--epochs", type=positive(int), default=12)
     parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     check_data(parser, arguments.data, "speech", "noise")
     check_new_file(parser, arguments.output)
     return arguments
 
 
 def train(arguments: argparse.Namespace) -> None:
-    torch.set_flush_denormal(True)
     lessons = prepare_lessons(arguments.data, arguments.clips, arguments.seed)
     torch.manual_seed(arguments.seed)
     student = Student(lessons)
@@ -44,12 +44,16 @@ def train(arguments: argparse.Namespace) -> None:
     trainer.fit(student, DataLoader(TensorDataset(*lessons), CLIPS_AT_ONCE, shuffle=True))
     student.cpu().requires_grad_(False)
     export(dict(student.weights), student.head.weight, lessons.mel_power, arguments.output)
-    new = prepare_lessons(arguments.data, _CHECKED_CLIPS, arguments.seed + 1)
+    new = prepare_lessons(arguments.data, min(arguments.clips, _CHECKED_CLIPS), arguments.seed + 1)
     for name, shares in student.errors(new).items():
         print(f"error in the {name} of new clips, by block: " + ", ".join(f"{x:.2f}" for x in shares))
     print(f"wrote {arguments.output}")
 
 
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = parse_arguments(words)
+    return run_command(lambda: train(arguments))
+
+
 if __name__ == "__main__":
-    parsed = parse_arguments()
-    raise SystemExit(run_command(lambda: train(parsed)))
+    raise SystemExit(main())

@@ -9,10 +9,11 @@ from tqdm import trange
 
 from tqa_torch.dsp.framing import frames
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
+from tqa_torch.dsp.libraries import torchaudio
 from tqa_torch.dsp.spectra import power_spectra
 from tqa_torch.measures.listening_quality.bands import FRAME_S, pitch_power_matrix
 from train.speech_features.material import RATE, Material
-from train.speech_features.teacher import Teacher, mel_matrix
+from train.speech_features.teacher import MELS, Teacher
 
 CLIPS_AT_ONCE = 4
 
@@ -26,12 +27,14 @@ class Lessons(NamedTuple):
 
 def student_mels() -> Tensor:
     """The mean power of the model's bins in each of the teacher's bands."""
-    matrix = mel_matrix(_SIZE // 2 + 1)
+    matrix = torchaudio().functional.melscale_fbanks(
+        _SIZE // 2 + 1, 0, RATE / 2, MELS, RATE, "slaney", "slaney"
+    )
     return matrix / matrix.sum(0)
 
 
 def prepare_lessons(data: Path, clips: int, seed: int) -> Lessons:
-    material, teacher, to_mels = Material(data, seed), Teacher(), student_mels()
+    teacher, material, to_mels = Teacher(), Material(data, seed), student_mels()
     gain = 10 ** (DEFAULT_FULL_SCALE_DB_SPL / 20) * pitch_power_matrix(RATE).max().sqrt().item()
     parts = []
     for _ in trange(-(-clips // CLIPS_AT_ONCE), desc="Asking the teacher", disable=None):

@@ -1,7 +1,6 @@
 """Clips of speech, each clean and degraded in several random ways."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +8,10 @@ import torch
 from torch import Tensor
 
 from tqa_torch import simulation as sim
-from tqa_torch.corpus import read_audio, read_manifest
 from tqa_torch.dsp.filters import apply_gain_curve
 from tqa_torch.dsp.pooling import local_mean
 from tqa_torch.dsp.resampling import resample
-from train.listening_quality.simulated import talkers
+from train.listening_quality.simulated import read_at_rate, read_table, recorded_noises, talkers
 
 RATE, CLIP, VERSIONS = 16_000, 51_200, 4
 
@@ -25,16 +23,6 @@ _CODECS = (
     ("amr_nb", 4_750),
     ("gsm", None),
 )
-
-
-def _recordings(folder: Path, unwanted_talkers: set[str] | None = None) -> list[Tensor]:
-    manifest = read_manifest(folder / "manifest.csv", required="file")
-    names = manifest.texts("speaker") if unwanted_talkers else [""] * len(manifest)
-    return [
-        resample(*read_audio(path), RATE)
-        for path, name in zip(manifest.paths("file"), names, strict=True)
-        if path and name not in (unwanted_talkers or ())
-    ]
 
 
 def _spectra(signal: Tensor) -> Tensor:
@@ -55,8 +43,10 @@ class Material:
 
     def __init__(self, data: Path, seed: int) -> None:
         self.draw = np.random.default_rng(seed)
-        self.speech = _recordings(data / "speech", set(talkers(data, held_out=True)))
-        self.noise = _recordings(data / "noise")
+        held_out, rows = talkers(data, held_out=True), read_table(data / "speech/manifest.csv")
+        files = [row["file"] for row in rows if row["speaker"] not in held_out]
+        self.speech = [read_at_rate(data / "speech" / file, RATE) for file in files]
+        self.noise = recorded_noises(data, RATE)
 
     def versions(self, count: int) -> Tensor:
         """(count, VERSIONS, CLIP) near -26 dBov. The first version is the source of the others."""
@@ -86,7 +76,10 @@ class Material:
         return sim.set_level(torch.stack([self._crop(clip) for clip in clips]), RATE)
 
     def _degraded(self, clean: Tensor) -> Tensor:
-        between, seed = partial(self._between, len(clean)), self._seed()
+        def between(low: float, high: float) -> Tensor:
+            return self._uniform(low, high, len(clean))
+
+        seed = self._seed()
         ways: list[Callable[[Tensor], Tensor]] = [
             *[self._noisy, self._suppressed, self._coded, self._resynthesised] * 3,
             self._rough,
@@ -107,9 +100,6 @@ class Material:
             clean = ways[way](clean)
         return clean
 
-    def _between(self, count: int, low: float, high: float) -> Tensor:
-        return self._uniform(low, high, count)
-
     def _coloured(self, signal: Tensor, ripple_db: float) -> Tensor:
         depths = self._uniform(-ripple_db, ripple_db, len(signal), 6).double()
         ripples = torch.pi * torch.arange(1, 7).unsqueeze(-1)
@@ -119,7 +109,7 @@ class Material:
         noise = sim.coloured_noise(signal.shape, RATE, seed=self._seed())
         for row in noise[1:]:
             row.copy_(1e-6 * row + self._crop(self.noise[self.draw.integers(len(self.noise))]))
-        return sim.add_noise(signal, RATE, self._between(len(signal), -3, highest_snr_db), noise=noise)
+        return sim.add_noise(signal, RATE, self._uniform(-3, highest_snr_db, len(signal)), noise=noise)
 
     def _suppressed(self, signal: Tensor) -> Tensor:
         """Noise, and a mask against it that is blurred and errs as an enhancer's does."""

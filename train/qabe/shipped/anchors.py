@@ -7,7 +7,6 @@ from statistics import mean
 import torch
 from torch import Tensor
 
-from tqa_torch import simulation as sim
 from tqa_torch.dsp.filters import apply_gain_curve
 from tqa_torch.dsp.resampling import resample
 from tqa_torch.hearing.sottek import RATE
@@ -15,10 +14,6 @@ from train.listening_quality import conditions
 from train.listening_quality.simulated import listener_means, read_table
 
 _ONE_IN = 5
-
-
-def _coded(codec: str, bitrate: int) -> conditions.Condition:
-    return lambda clean, seed: sim.apply_codec(clean, conditions.RATE, codec, bitrate=bitrate)
 
 
 def _swaying(clean: Tensor, seed: int) -> Tensor:
@@ -33,9 +28,9 @@ def _rippled(clean: Tensor, seed: int) -> Tensor:
 
 # The published anchors say little about good speech. These labels are the project's own.
 _GOOD = {
-    "AMR-WB 12.65": (_coded("amr_wb", 12_650), 3.85),
-    "AMR-WB 19.85": (_coded("amr_wb", 19_850), 4.15),
-    "Opus 24": (_coded("opus", 24_000), 4.3),
+    "AMR-WB 12.65": (conditions.coded("amr_wb", 12_650), 3.85),
+    "AMR-WB 19.85": (conditions.coded("amr_wb", 19_850), 4.15),
+    "Opus 24": (conditions.coded("opus", 24_000), 4.3),
     "swaying level": (_swaying, 4.4),
     "rippled response": (_rippled, 4.3),
 }
