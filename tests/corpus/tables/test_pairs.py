@@ -39,3 +39,9 @@ def test_a_time_that_is_no_number_is_refused(tmp_path, prefix, times, line, colu
 def test_a_row_with_neither_time_is_scored_whole_with_a_note(tmp_path, times, expected, words):
     with pytest.warns(CorpusWarning, match=words):
         assert parts(tmp_path, *times) == expected
+
+
+def test_a_comma_that_may_group_thousands_is_not_guessed_at(tmp_path):
+    assert parts(tmp_path, '"0,250","1,25"') == [(0.25, 1.25)]
+    with pytest.raises(ManifestError, match=r"column 'start': write '1,250' as 1250 or 1\.250"):
+        parts(tmp_path, '"1,250",1300')

@@ -14,6 +14,7 @@ from tqa_torch.corpus.tables.manifest import Manifest
 
 PART_COLUMNS, DEGRADED_PART_COLUMNS = ("start", "end"), ("degraded_start", "degraded_end")
 _CLOCK = re.compile(r"(?:([0-9]+):)?([0-9]+):([0-5][0-9](?:[.,][0-9]+)?)")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _TO_THE_END = -1  # as in Kaldi
 
 
@@ -93,6 +94,8 @@ def _read_parts(manifest: Manifest, *columns: str) -> list[Part | None]:
 
 def _seconds(cell: str, where: str) -> float:
     """From 83.5 or 1:23.5. A time that is marked as unknown is not the start or the end of the file."""
+    if _THOUSANDS.fullmatch(cell):
+        raise ManifestError(f"{where}: write {cell!r} as {cell.replace(',', '')} or {cell.replace(',', '.')}")
     fields = clock.groups("0") if (clock := _CLOCK.fullmatch(cell)) else ("0", "0", cell)
     with suppress(ValueError):
         hours, minutes, seconds = map(parse_number, fields)
