@@ -9,12 +9,14 @@ from torch import Tensor
 
 from tqa_torch.alignment import FRAME_HOP_S, Aligner
 from tqa_torch.corpus import CorpusError
+from tqa_torch.corpus.audio.reading import Recording
 from tqa_torch.corpus.registry import MEASURES, NOISE, QUALITY, SPEECH, Settings
+from tqa_torch.corpus.scoring.cutting import cut
 from tqa_torch.corpus.scoring.decoding import Decoder
 from tqa_torch.corpus.scoring.measures import build_measures
 from tqa_torch.corpus.scoring.scorer import NOT_FOUND_NOTE
 from tqa_torch.corpus.scoring.together import analyze_together
-from tqa_torch.corpus.tables.pairs import Pair
+from tqa_torch.corpus.tables.pairs import Pair, Part
 from tqa_torch.dsp.pooling import moving_mean
 from tqa_torch.hearing.loudness import Loudness
 from tqa_torch.measures.listening_quality import ListeningQualityDetails
@@ -93,7 +95,10 @@ def explain(pair: Pair, settings: Settings, names: Sequence[str]) -> Explanation
             f"The scores are those of all {duration_s:.0f} s. The rest covers the "
             f"{'most disturbed' if whole else 'first'} stretch, from {starts_s[-1]:.0f} to {end_s:.0f} s."
         )
-        signals = [_cut(signal, rate, start_s) for signal, start_s in zip(signals, starts_s, strict=True)]
+        parts = (Part(start_s, start_s + SHOWN_S) for start_s in starts_s)
+        signals = [
+            cut(Recording(side, rate), part).samples for side, part in zip(signals, parts, strict=True)
+        ]
         if whole:
             overview = pair_plots.overview(whole, starts_s[-1], end_s)
             quality = measures[QUALITY].analyze(*signals)
@@ -145,10 +150,3 @@ def _worst_stretch(details: ListeningQualityDetails) -> list[float]:
     first = int(torch.where(speech >= speech.max() / 2, disturbance, -1).argmax())
     start_s = first * FRAME_HOP_S
     return [start_s + details.delay_s[first : first + size].median().item(), start_s]
-
-
-def _cut(signal: Tensor, rate: int, start_s: float) -> Tensor:
-    """`SHOWN_S` from `start_s`, with silence where the signal has not begun or is over."""
-    start, size = round(start_s * rate), round(SHOWN_S * rate)
-    part = torch.nn.functional.pad(signal[max(start, 0) : max(start + size, 0)], (max(-start, 0), size))
-    return part[:size]
