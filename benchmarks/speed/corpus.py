@@ -23,6 +23,7 @@ from tqa_torch.corpus import read_results
 from tqa_torch.corpus.results.rows import csv_bytes
 
 BATCHES = 20
+BOTH = "listening_quality,speech_distortion"
 TUNED = "In memory, keeping freed memory as the command does"
 SHORT_RATE, SHORT_S = 8_000, (0.5, 1.0)
 
@@ -41,12 +42,13 @@ def write_corpus(folder: Path, pairs: list[list[torch.Tensor]], rate: int, rows:
     return folder / "manifest.csv"
 
 
-def score(manifest: Path, device: str) -> None:
+def score(manifest: Path, device: str, *flags: str) -> None:
     """The whole command, but for starting Python and importing torch."""
     said = io.StringIO()
     try:
         with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            cli.main(["score", str(manifest), "-o", str(manifest.with_name("r.csv")), "--device", device])
+            output = str(manifest.with_name("r.csv"))
+            cli.main(["score", str(manifest), "-o", output, "--overwrite", "--device", device, *flags])
     except SystemExit as stop:
         if stop.code:
             raise RuntimeError(said.getvalue()) from None
@@ -67,6 +69,7 @@ def throughput(folder: Path, device: str, rounds: int) -> None:
     for kind in ("WAV", "FLAC"):
         manifest = write_corpus(folder / kind, pairs, RATE, BATCHES * PAIRS, f".{kind.lower()}")
         calls[f"{kind} files to CSV"] = partial(score, manifest, device)
+    calls["The same with speech_distortion"] = partial(score, manifest, device, "-m", BOTH)
     seconds = {"In memory": plain_s} | median_seconds(calls, rounds)
 
     count = BATCHES * PAIRS
