@@ -1,3 +1,5 @@
+from functools import cache
+
 import pytest
 import torch
 
@@ -19,3 +21,14 @@ def clean():
 @pytest.fixture(scope="session")
 def noisy(clean):
     return sim.add_noise(clean, RATE, torch.tensor([30.0, 18.0, 6.0]))
+
+
+@pytest.fixture(scope="session")
+def _usual_scores(clean, noisy):
+    return cache(lambda subject: subject.score(noisy, clean))
+
+
+@pytest.fixture
+def usual(subject, _usual_scores):
+    """The subject's scores of `noisy` against `clean`."""
+    return _usual_scores(subject)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import pytest
 import torch
@@ -35,6 +35,11 @@ class Subject:
     click_tolerance: float = 1e-3
     rate: int = RATE
 
+    @cached_property
+    def module(self):
+        """Shared by all tests. One that casts or moves a module builds its own."""
+        return self.build(self.rate)
+
     def arguments(self, degraded, reference, lengths=None, reference_lengths=None):
         if self.takes_reference:
             return (degraded, reference), {"lengths": lengths, "reference_lengths": reference_lengths}
@@ -45,10 +50,10 @@ class Subject:
         return function(*positional, **named)
 
     def score(self, *signals, **lengths):
-        return self.call(self.build(self.rate), *signals, **lengths)
+        return self.call(self.module, *signals, **lengths)
 
     def analyze(self, *signals, **lengths):
-        return self.call(self.build(self.rate).analyze, *signals, **lengths)
+        return self.call(self.module.analyze, *signals, **lengths)
 
 
 class Quietness(tqa.Loudness):

@@ -1,37 +1,48 @@
 import pytest
 import torch
 
-from tests.promises.subjects import each, where
+from tests.promises.subjects import where
 
 
-@each("fault", lambda subject: subject.faults)
-def test_one_bad_item_spoils_nothing(subject, clean, noisy, fault):
-    degraded, reference, lengths = noisy.clone(), clean.clone(), [64_000] * 3
+def spoil(fault, degraded, reference, names):
+    """Change one item in place. Gives its length, and a word of the problem that it now has."""
+    length = len(degraded)
     match fault:
         case "nan" | "infinity":
-            degraded[1, 5_000], word = float(fault), f"{subject.names[0]} has non-finite"
+            degraded[5_000], word = float(fault), f"{names[0]} has non-finite"
         case "16-bit":
-            degraded[1], word = degraded[1] * 32768, "32768"
+            degraded[:], word = degraded * 32768, "32768"
         case "short" | "empty":
-            lengths[1], word = 500 * (fault == "short"), "too short"
+            length, word = 500 * (fault == "short"), "too short"
         case "overlong":
-            lengths[1], word = 64_001, "exceeds"
+            length, word = length + 1, "exceeds"
         case "silent reference" | "constant reference":
-            reference[1], word = 0.25 * (fault == "constant reference"), "silent"
+            reference[:], word = 0.25 * (fault == "constant reference"), "silent"
         case "nan reference":
-            reference[1, 5_000], word = torch.nan, f"{subject.names[1]} has non-finite"
+            reference[5_000], word = torch.nan, f"{names[1]} has non-finite"
         case "16-bit reference":
-            reference[1], word = reference[1] * 32768, f"{subject.names[1]} is at the wrong scale"
+            reference[:], word = reference * 32768, f"{names[1]} is at the wrong scale"
+    return length, word
+
+
+def test_bad_items_spoil_nothing(subject, clean, noisy, usual):
+    """One item for each fault, between two good ones."""
+    rows = [0, *[1] * len(subject.faults), 2]
+    degraded, reference, lengths, words = noisy[rows], clean[rows], [64_000] * len(rows), {}
+    for row, fault in enumerate(subject.faults, 1):
+        lengths[row], words[fault] = spoil(fault, degraded[row], reference[row], subject.names)
 
     details = subject.analyze(degraded.requires_grad_(), reference, lengths=lengths)
 
-    assert details.score[1].isnan()
-    assert word in details.problem[1]
-    assert details.problem[::2] == [None, None]
-    torch.testing.assert_close(details.score[::2], subject.score(noisy, clean)[::2], atol=1e-3, rtol=0)
+    first, *problems, last = details.problem
+    assert (first, last) == (None, None)
+    for (fault, word), problem in zip(words.items(), problems, strict=True):
+        assert word in str(problem), fault
+    assert details.score[1:-1].isnan().all()
+    torch.testing.assert_close(details.score[[0, -1]], usual[::2], atol=1e-3, rtol=0)
     details.score.nansum().backward()
     assert degraded.grad.isfinite().all()
-    assert degraded.grad.abs().sum(-1).bool().tolist() == [True, False, True]
+    assert degraded.grad.abs().sum(-1).bool().tolist() == [row != 1 for row in rows]
 
 
 @where(lambda subject: "short" in subject.faults)

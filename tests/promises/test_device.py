@@ -54,7 +54,7 @@ def test_work_grows_in_step_with_the_duration(subject):
 def test_float32_signals_need_no_float64(subject, clean, noisy, monkeypatch):
     """Apple's MPS has none."""
     monkeypatch.setattr(greedy, "pursue_greedily", rounds.pursue_in_rounds)
-    module, degraded = subject.build(subject.rate), noisy[:1, :16_000].clone().requires_grad_()
+    module, degraded = subject.module, noisy[:1, :16_000].clone().requires_grad_()
     with Recorder() as recorder:
         subject.call(module.analyze, degraded, clean[:1, :16_000]).score.sum().backward()
     assert not {torch.float64, torch.complex128} & {

@@ -3,7 +3,6 @@
 from contextlib import contextmanager
 from dataclasses import is_dataclass
 
-import pytest
 import torch
 
 import tqa_torch as tqa
@@ -36,14 +35,15 @@ def everything(subject, module, noisy, clean):
     return tensors(details), torch.autograd.grad(details.score.sum(), degraded)
 
 
-@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float64])
-def test_the_defaults_change_no_detail_and_no_gradient(subject, clean, noisy, dtype):
-    with default_dtype(dtype), torch.device("meta"):
-        module = subject.build(subject.rate)
-        assert {buffer.device.type for buffer in module.buffers()} == {"meta"}
-        found = everything(subject, module.to_empty(device="cpu"), noisy, clean)
-    expected = everything(subject, subject.build(subject.rate), noisy, clean)
-    torch.testing.assert_close(found, expected, atol=1e-6, rtol=1e-5)
+def test_the_defaults_change_no_detail_and_no_gradient(subject, clean, noisy):
+    found = {}
+    for dtype in (torch.bfloat16, torch.float64):
+        with default_dtype(dtype), torch.device("meta"):
+            module = subject.build(subject.rate)
+            assert {buffer.device.type for buffer in module.buffers()} == {"meta"}
+            found[dtype] = everything(subject, module.to_empty(device="cpu"), noisy, clean)
+    expected = everything(subject, subject.module, noisy, clean)
+    torch.testing.assert_close(found, dict.fromkeys(found, expected), atol=1e-6, rtol=1e-5)
 
 
 def test_no_cache_keeps_a_tensor_of_another_device(noisy):

@@ -1,4 +1,3 @@
-import pytest
 import torch
 
 from tests.promises.subjects import where
@@ -32,20 +31,19 @@ def test_gradients_are_finite_for_hard_input(subject, clean):
 
 
 @where(lambda subject: subject.exact_gradient)
-@pytest.mark.parametrize("seed", range(2))
-def test_gradients_agree_with_finite_differences(subject, clean, noisy, seed):
+def test_gradients_agree_with_finite_differences(subject, clean, noisy):
     degraded, reference, step = noisy.double(), clean.double(), 1e-8
-    direction = torch.randn(
-        degraded.shape, dtype=torch.float64, generator=torch.Generator().manual_seed(seed)
-    )
-    ahead, behind = (subject.score(degraded + sign * step * direction, reference) for sign in (1, -1))
-    expected = (ahead - behind) / (2 * step)
-    found = (gradient(subject, degraded, reference) * direction).sum(-1)
-    torch.testing.assert_close(found, expected, rtol=0.01, atol=1e-3)
+    slope = gradient(subject, degraded, reference)
+    for seed in range(2):
+        draw = torch.Generator().manual_seed(seed)
+        direction = torch.randn(degraded.shape, dtype=torch.float64, generator=draw)
+        ahead, behind = (subject.score(degraded + sign * step * direction, reference) for sign in (1, -1))
+        expected = (ahead - behind) / (2 * step)
+        torch.testing.assert_close((slope * direction).sum(-1), expected, rtol=0.01, atol=1e-3)
 
 
 @where(lambda subject: subject.ranks)
-def test_a_small_step_along_the_gradient_improves_the_score(subject, clean, noisy):
+def test_a_small_step_along_the_gradient_improves_the_score(subject, clean, noisy, usual):
     slope = gradient(subject, noisy, clean)
     step = 0.01 * (noisy - clean).norm(dim=-1, keepdim=True) * slope / slope.norm(dim=-1, keepdim=True)
-    assert (subject.score(noisy + step, clean) > subject.score(noisy, clean) + 1e-3).all()
+    assert (subject.score(noisy + step, clean) > usual + 1e-3).all()

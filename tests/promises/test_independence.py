@@ -5,8 +5,7 @@ from tests.promises.subjects import where
 from tqa_torch import simulation as sim
 
 
-@pytest.mark.parametrize("filling", [0.0, 1e6, torch.nan])
-def test_padding_and_neighbours_change_nothing(subject, clean, noisy, filling):
+def test_padding_and_neighbours_change_nothing(subject, clean, noisy):
     lengths, reference_lengths = (
         torch.tensor([64_000, 41_003, 30_111]),
         torch.tensor([60_001, 41_003, 35_000]),
@@ -15,18 +14,21 @@ def test_padding_and_neighbours_change_nothing(subject, clean, noisy, filling):
         reference_lengths = lengths
     loud = noisy * torch.tensor([[30.0], [1.0], [0.1]])
 
-    def padded(signals, counts, extra):
+    def padded(signals, counts, extra, filling):
         signals = torch.nn.functional.pad(signals, (0, extra))
         return signals.masked_fill(torch.arange(signals.shape[-1]) >= counts[:, None], filling)
 
-    together = subject.score(
-        padded(loud, lengths, 40_000),
-        padded(clean, reference_lengths, 777 if subject.any_two_lengths else 40_000),
-        lengths=lengths,
-        reference_lengths=reference_lengths,
-    )
     alone = [subject.score(loud[i, : lengths[i]], clean[i, : reference_lengths[i]]) for i in range(3)]
-    torch.testing.assert_close(together, torch.stack(alone), atol=1e-3, rtol=0)
+    together = {
+        f"padded with {filling}": subject.score(
+            padded(loud, lengths, 40_000, filling),
+            padded(clean, reference_lengths, 777 if subject.any_two_lengths else 40_000, filling),
+            lengths=lengths,
+            reference_lengths=reference_lengths,
+        )
+        for filling in (0.0, 1e6, torch.nan)
+    }
+    torch.testing.assert_close(together, dict.fromkeys(together, torch.stack(alone)), atol=1e-3, rtol=0)
 
 
 @where(lambda subject: subject.any_two_lengths)
@@ -56,9 +58,8 @@ def test_lengths_serve_a_reference_of_the_same_shape(subject, clean, noisy):
     )
 
 
-def test_leading_axes_are_kept(subject, clean, noisy):
-    flat = subject.score(noisy, clean)
+def test_leading_axes_are_kept(subject, clean, noisy, usual):
     nested = subject.analyze(noisy.expand(2, 3, -1), clean.expand(2, 3, -1))
-    torch.testing.assert_close(nested.score, flat.expand(2, 3), atol=1e-3, rtol=0)
+    torch.testing.assert_close(nested.score, usual.expand(2, 3), atol=1e-3, rtol=0)
     assert nested.problem == [[None] * 3] * 2
     assert subject.score(noisy[0], clean[0]).shape == ()

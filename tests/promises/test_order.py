@@ -1,3 +1,5 @@
+from functools import cache
+
 import pytest
 import torch
 
@@ -26,10 +28,15 @@ SPEECH_LADDERS = {
 }
 
 
+@cache
+def ladder(name, clean, rate):
+    degrade, strengths = (LADDERS | SPEECH_LADDERS)[name]
+    return torch.stack([degrade(clean[:2], rate, strength) for strength in strengths])
+
+
 @each("name", lambda subject: [*LADDERS] * subject.ranks + [*SPEECH_LADDERS] * subject.judges_speech)
 def test_worse_is_worse(subject, clean, name):
-    degrade, strengths = (LADDERS | SPEECH_LADDERS)[name]
-    degraded = torch.stack([degrade(clean[:2], subject.rate, strength) for strength in strengths])
+    degraded = ladder(name, clean, subject.rate)
     scores = subject.score(degraded, clean[:2].expand_as(degraded))
     assert (scores.diff(dim=0) <= 1e-3).all(), scores.T
     assert (scores[0] - scores[-1] > 0.8).all(), scores.T

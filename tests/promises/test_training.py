@@ -1,5 +1,6 @@
 import copy
 import pickle
+from functools import cache
 
 import pytest
 import torch
@@ -13,20 +14,21 @@ from tqa_torch.dsp.resampling import resample
 def test_autocast_and_half_precision_compute_in_float32(subject, clean, noisy, dtype):
     expected = subject.score(noisy.to(dtype).float(), clean)
     with torch.autocast("cpu", dtype=dtype):
-        torch.testing.assert_close(subject.score(noisy.to(dtype), clean), expected, atol=1e-5, rtol=0)
-    cast = subject.build(subject.rate).to(dtype)
+        module = subject.build(subject.rate)
+        torch.testing.assert_close(subject.call(module, noisy.to(dtype), clean), expected, atol=1e-5, rtol=0)
+    cast = module.to(dtype)
     torch.testing.assert_close(subject.call(cast, noisy.to(dtype), clean), expected, atol=1e-5, rtol=0)
 
 
 @pytest.mark.parametrize("module_dtype", [torch.float32, torch.float64])
-def test_float64_agrees(subject, clean, noisy, module_dtype):
+def test_float64_agrees(subject, clean, noisy, usual, module_dtype):
     scores = subject.call(subject.build(subject.rate).to(module_dtype), noisy.double(), clean.double())
-    torch.testing.assert_close(scores, subject.score(noisy, clean).double(), atol=1e-3, rtol=0)
+    torch.testing.assert_close(scores, usual.double(), atol=1e-3, rtol=0)
 
 
-def test_a_float64_module_takes_float32_signals(subject, clean, noisy):
+def test_a_float64_module_takes_float32_signals(subject, clean, noisy, usual):
     scores = subject.call(subject.build(subject.rate).double(), noisy, clean)
-    torch.testing.assert_close(scores, subject.score(noisy, clean), atol=1e-3, rtol=0)
+    torch.testing.assert_close(scores, usual, atol=1e-3, rtol=0)
 
 
 def test_it_has_no_parameters_and_no_complex_buffers(subject):
@@ -36,10 +38,9 @@ def test_it_has_no_parameters_and_no_complex_buffers(subject):
     assert not any(buffer.is_complex() for buffer in module.buffers())
 
 
-def test_it_pickles_and_copies(subject, clean, noisy):
-    module = subject.build(subject.rate)
-    for twin in (pickle.loads(pickle.dumps(module)), copy.deepcopy(module)):
-        assert torch.equal(subject.call(twin, noisy, clean), subject.call(module, noisy, clean))
+def test_it_pickles_and_copies(subject, clean, noisy, usual):
+    for twin in (pickle.loads(pickle.dumps(subject.module)), copy.deepcopy(subject.module)):
+        assert torch.equal(subject.call(twin, noisy, clean), usual)
 
 
 def test_ddp_accepts_it(subject, clean, noisy, tmp_path):
@@ -63,14 +64,16 @@ def test_ddp_accepts_it(subject, clean, noisy, tmp_path):
     assert network.module.mix.grad > 0 if subject.ranks else network.module.mix.grad != 0
 
 
+@cache
+def at_rate(signals, rate):
+    """Cut to the resampler's pass band first, so that all rates really hold the same sound."""
+    return resample(resample(resample(signals[:2], 16_000, 15_000), 15_000, 16_000), 16_000, rate)
+
+
 @where(lambda subject: subject.same_at_any_rate)
-@pytest.mark.parametrize("rate", [22_050, 44_100, 44_101, 48_000, 192_000])
-def test_the_rate_of_the_same_sound_does_not_matter(subject, clean, noisy, rate):
-    # Cut to the resampler's pass band first, so that both rates really hold the same sound.
-    degraded, reference = (
-        resample(resample(part[:2], 16_000, 15_000), 15_000, 16_000) for part in (noisy, clean)
-    )
-    scores = subject.call(
-        subject.build(rate), resample(degraded, 16_000, rate), resample(reference, 16_000, rate)
-    )
-    torch.testing.assert_close(scores, subject.score(degraded, reference), atol=0.05, rtol=0)
+def test_the_rate_of_the_same_sound_does_not_matter(subject, clean, noisy):
+    found = {
+        rate: subject.call(subject.build(rate), at_rate(noisy, rate), at_rate(clean, rate))
+        for rate in (16_000, 22_050, 44_100, 44_101, 48_000, 192_000)
+    }
+    torch.testing.assert_close(found, dict.fromkeys(found, found[16_000]), atol=0.05, rtol=0)
