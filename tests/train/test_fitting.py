@@ -1,12 +1,15 @@
 """The mechanism that all fits share, on a predictor that judges only the level of a recording."""
 
 import json
+import re
+import sys
+from pathlib import Path
 
 import pytest
 import soundfile
 import torch
 
-from tqa_torch.checkpoint import Bounds
+from tqa_torch.checkpoint import Bounds, load_checkpoint
 from tqa_torch.corpus import ManifestError
 from train.fitting.bounds import BoundedConstants
 from train.fitting.command import fit_command
@@ -177,3 +180,17 @@ def test_a_public_test_does_not_count_twice(folder, capsys):
     manifest = write_test(public, "mos", [2, 3, 4], "manifest.csv")
     assert run(folder, "--manifest", manifest, "--data", folder, "--public") == 2
     assert "would count twice" in capsys.readouterr().err
+
+
+def test_the_predictor_in_the_manual_is_fitted(folder, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/training.md").read_text(encoding="utf-8")
+    clean, rows = torch.from_numpy(soundfile.read(folder / "fading.wav")[0]), ["degraded,reference,mos"]
+    for snr_db in (10, 20, 30, 40):
+        soundfile.write(folder / f"{snr_db}.wav", (clean * (1 + 10 ** (-snr_db / 20))).numpy(), RATE)
+        rows.append(f"{snr_db}.wav,fading.wav,{1 + 4 * torch.tensor((snr_db - 25) / 6).sigmoid():.2f}")
+    (folder / "my-test.csv").write_text("\n".join(rows))
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "argv", ["snr", "--manifest", "my-test.csv", "-o", "snr.json"])
+    with pytest.raises(SystemExit, match="0"):
+        exec(re.search("```python(.*?)```", page, re.DOTALL)[1], {"__name__": "__main__"})
+    assert load_checkpoint("snr.json", "snr").constants["middle_db"] == pytest.approx(25, abs=1)
