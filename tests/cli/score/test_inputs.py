@@ -94,7 +94,7 @@ def test_quality_gates(tqa, expected):
 def test_a_file_that_would_get_the_process_killed_is_a_row_with_a_reason(tqa, monkeypatch):
     soundfile.write("long.wav", soundfile.read("snr20.wav")[0].repeat(4), 16_000)
     Path("m.csv").write_text("degraded,reference\nlong.wav,clean.wav\nsnr20.wav,clean.wav\n")
-    monkeypatch.setattr(pipeline, "fatal_memory_gb", lambda device: ON_CPU.gb([16_000], 4))
+    monkeypatch.setattr(pipeline, "fatal_memory_gb", lambda device: ON_CPU.gb([16_000], 2))
     long, short = tqa("score m.csv --batch-memory 0.001").rows
     assert ("--batch-memory 1" in long["problem"], short["problem"]) == (True, "")
     assert tqa("score m.csv --batch-memory 1").status == 0

@@ -31,6 +31,7 @@ WINDOW_ROWS = 1_000  # are sorted by length together
 _ROWS_PER_TASK = 50
 _UNREADABLE_S = 10.0  # a guess, since the file may yet be there when its turn comes
 _MOST_WORKERS = 4
+_SHARE_IN_PARTS = 0.4  # of a batch's memory for one long recording, which the measures take in parts
 
 Element = TypeVar("Element")
 OnRow = Callable[[dict[str, str]], object]
@@ -136,10 +137,11 @@ class Pipeline:
         most_gb = max(fatal_memory_gb(self.scorer.device), self.memory_gb)
 
         def decoded(batch: Batch) -> dict[int, Decoded]:
-            if batch.memory_gb > most_gb:  # or every resumed run would die at the same row
+            needed_gb = _SHARE_IN_PARTS * batch.memory_gb
+            if needed_gb > most_gb:  # or every resumed run would die at the same row
                 reason = (
-                    f"scoring may take {batch.memory_gb:.1f} GB, and there are {most_gb:.1f}; split the "
-                    f"recording, or try it with --batch-memory {math.ceil(batch.memory_gb)}"
+                    f"scoring may take {needed_gb:.1f} GB, and there are {most_gb:.1f}; split the "
+                    f"recording, or try it with --batch-memory {math.ceil(needed_gb)}"
                 )
                 return dict.fromkeys(batch.pairs, Decoded(None, None, (reason,)))
             return decode(
