@@ -165,6 +165,12 @@ def test_a_fit_that_cannot_be_checked_says_so(folder, caplog):
     assert "not checked" in caplog.text
 
 
+@pytest.mark.parametrize(("ratings", "is_reversed"), [([1, 2, 3, 4], True), ([4, 3, 2, 1], False)])
+def test_a_scale_on_which_higher_is_worse_is_named(folder, caplog, ratings, is_reversed):
+    assert run(folder, "--manifest", rated_parts(folder, ratings), "--no-validation") == 0
+    assert ("Higher ratings must be better" in caplog.text) == is_reversed
+
+
 def test_too_few_ratings_are_refused(folder, capsys):
     assert run(folder, "--manifest", write_test(folder, "mos", [2, 3])) == 2
     assert "needs more than 2 ratings" in capsys.readouterr().err

@@ -3,8 +3,12 @@
 import argparse
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from statistics import StatisticsError
 from typing import Any
+
+from torch import Tensor
 
 from tqa_torch import __version__
 from tqa_torch.checkpoint import Checkpoint
@@ -13,7 +17,7 @@ from train.console import add_data, add_output, check_data, check_new_file, posi
 from train.fitting.evidence import Rating
 from train.fitting.predictor import Predictor
 from train.fitting.ratings import ListeningTest
-from train.fitting.validation import folds, left_out_figures, left_out_scores
+from train.fitting.validation import by_test, folds, left_out_figures, left_out_scores, pearson
 
 _log = logging.getLogger(__name__)
 
@@ -86,6 +90,13 @@ def _check_enough(ratings: list[Rating], open_constants: int) -> None:
         raise CorpusError("every rating is the same, so there is nothing to learn")
 
 
+def _warn_of_reversed_tests(ratings: list[Rating], scores: Tensor) -> None:
+    for test, own in by_test(ratings).items():
+        with suppress(StatisticsError):
+            if pearson(own, scores) < 0:
+                _log.warning("%s: the scores fall as its ratings rise. Higher ratings must be better", test)
+
+
 def _fit(predictor: Predictor, arguments: argparse.Namespace) -> None:
     public = predictor.public_tests(arguments.data) if arguments.public else []
     own = [
@@ -119,8 +130,9 @@ def _fit(predictor: Predictor, arguments: argparse.Namespace) -> None:
         "pearson_per_file": per_file,
         "pearson_per_condition": per_condition,
     }
-    constants = predictor.fit(evidence, ratings).constants()
-    Checkpoint(arguments.output.stem, predictor.name, constants, facts).save(arguments.output)
+    fit = predictor.fit(evidence, ratings)
+    _warn_of_reversed_tests(ratings, fit.scores())
+    Checkpoint(arguments.output.stem, predictor.name, fit.constants(), facts).save(arguments.output)
     for name, figure in per_file.items():
         print(
             f"{name:45} r = {figure:.3f}"
