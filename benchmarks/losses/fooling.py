@@ -1,7 +1,7 @@
 """Try to fool each measure, and see what outside judges make of the result. Needs TQA_DATA.
 
-Each measure is the whole loss here, with no anchor; the last row is the default loss. "waveform" moves the
-samples of noisy speech freely, and "network" trains the noise reduction recipe.
+Each measure is the whole loss here, with no anchor; the last rows are the default loss and the presets.
+"waveform" moves the samples of noisy speech freely, and "network" trains the noise reduction recipe.
 """
 
 import argparse
@@ -18,23 +18,16 @@ from benchmarks.losses.held_out import split
 from benchmarks.losses.judges import RATE, verdicts
 from benchmarks.losses.training import outputs, trained
 from tqa_torch.dsp.batch import pad_signals
-from tqa_torch.losses.terms import KINDS
+from tqa_torch.losses.presets import MEASURES, PRESETS
 from train.console import quiet_lightning
 
+_NO_ANCHORS = dict.fromkeys(PRESETS["enhancement"].anchors, 0.0)
 LOSSES: dict[str, dict[str, Any]] = {
-    **{
-        name: {
-            "measures": {name: 1.0},
-            "waveform_anchor": 0.0,
-            "spectrum_anchor": 0.0,
-            "envelope_anchor": 0.0,
-        }
-        for name in KINDS
-    },
-    "default": {},
+    **{name: {"preset": "enhancement", "measures": {name: 1.0}, **_NO_ANCHORS} for name in MEASURES},
+    **{preset or "default": {"preset": preset} for preset in PRESETS},
 }
-JUDGES = ("PESQ", "STOI", "ViSQOL", "DNSMOS", "SI-SDR")
-STEPS, EPOCHS, WAVEFORMS, UTTERANCES = 300, 2, 4, 12
+JUDGES = ("PESQ", "ESTOI", "ViSQOL", "DNSMOS")
+STEPS, EPOCHS, WAVEFORMS, UTTERANCES = 100, 1, 3, 8
 
 
 def optimised(noisy: list[Tensor], clean: list[Tensor], loss: tqa.PerceptualLoss) -> list[Tensor]:
@@ -50,10 +43,8 @@ def optimised(noisy: list[Tensor], clean: list[Tensor], loss: tqa.PerceptualLoss
 
 
 @torch.no_grad()
-def own_score(name: str, judged: list[Tensor], clean: list[Tensor]) -> float:
-    measure = KINDS.get(name, KINDS["listening_quality"]).build(RATE)
-    count = 1 if name == "noise_class_quality" else 2
-    return fmean(measure(*pair[:count]).item() for pair in zip(judged, clean, strict=True))
+def mean_loss(loss: tqa.PerceptualLoss, judged: list[Tensor], clean: list[Tensor]) -> float:
+    return fmean(loss(*pair).item() for pair in zip(judged, clean, strict=True))
 
 
 def main() -> None:
@@ -65,7 +56,7 @@ def main() -> None:
     torch.set_flush_denormal(True)
     parts, count = split(), WAVEFORMS if arguments.way == "waveform" else UTTERANCES
     noisy, clean = (signals[:count] for signals in parts["test"].pairs())
-    print("| loss | own score |", " | ".join(JUDGES), "|\n" + "|---" * (len(JUDGES) + 2) + "|")
+    print("| loss | its value |", " | ".join(JUDGES), "|\n" + "|---" * (len(JUDGES) + 2) + "|")
 
     def show(name: str, own: str, judged: list[Tensor]) -> None:
         cells = [f"{value:.2f}" for value in verdicts(judged, clean, JUDGES).values()]
@@ -73,16 +64,15 @@ def main() -> None:
 
     show("none", "", noisy)
     for name in arguments.losses:
+        loss = tqa.PerceptualLoss(RATE, **LOSSES[name])
         if arguments.way == "waveform":
-            judged = optimised(noisy, clean, tqa.PerceptualLoss(RATE, **LOSSES[name]))
+            judged = optimised(noisy, clean, loss)
         else:
             with tempfile.TemporaryDirectory() as folder:
                 contender = ("perceptual", LOSSES[name])
-                network = trained(
-                    "noise_reduction", contender, parts["training"], Path(folder), seed=0, epochs=EPOCHS
-                )
+                network = trained("noise_reduction", contender, Path(folder), seed=0, epochs=EPOCHS)
             judged = outputs("noise_reduction", network, parts["test"])[0][:count]
-        show(name, f"{own_score(name, noisy, clean):.2f} to {own_score(name, judged, clean):.2f}", judged)
+        show(name, f"{mean_loss(loss, noisy, clean):.2f} to {mean_loss(loss, judged, clean):.2f}", judged)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from tqdm import trange
 
 import tqa_torch as tqa
 from tqa_torch import simulation as sim
-from tqa_torch.losses.terms import KINDS
+from tqa_torch.losses.presets import MEASURES, PRESETS
 
 RATE, SIZE, ITEMS = 16_000, 8_000, 3
 
@@ -41,22 +41,25 @@ def hard_batch(seed: int) -> tuple[Tensor, Tensor, Tensor]:
         * gains[torch.randint(len(gains), (ITEMS, 1), generator=draw)]
         for _ in range(2)
     )
-    lengths = torch.tensor([0, 1, 100, 3_999, 4_000, 4_001, SIZE, SIZE, SIZE, SIZE])
+    lengths = torch.tensor([0, 1, 100, 2_399, 2_400, 3_999, 4_000, 4_001, SIZE, SIZE, SIZE, SIZE])
     return estimate, target, lengths[torch.randint(len(lengths), (ITEMS,), generator=draw)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=10_000)
+    parser.add_argument("--steps", type=int, default=2_000)
     parser.add_argument(
-        "--all-every", type=int, default=10, help="the other steps take the default loss, which is quicker"
+        "--all-every", type=int, default=10, help="the other steps take the presets and the default in turn"
     )
     arguments = parser.parse_args()
     torch.set_flush_denormal(True)
-    default, mixed, failed = tqa.PerceptualLoss(RATE), tqa.PerceptualLoss(RATE, dict.fromkeys(KINDS, 1.0)), []
+    presets = [tqa.PerceptualLoss(RATE, preset=preset) for preset in PRESETS]
+    mixed = tqa.PerceptualLoss(RATE, dict.fromkeys(MEASURES, 1.0), preset="enhancement", suppression_db=20)
+    failed = []
     for step in trange(arguments.steps, disable=None):
         estimate, target, lengths = hard_batch(step)
-        value = (default if step % arguments.all_every else mixed)(estimate.requires_grad_(), target, lengths)
+        loss = presets[step % len(presets)] if step % arguments.all_every else mixed
+        value = loss(estimate.requires_grad_(), target, lengths)
         if not (value.isfinite() and torch.autograd.grad(value, estimate)[0].isfinite().all()):
             failed.append(step)
     print(f"{len(failed)} of {arguments.steps} steps were not finite", *failed[:20])

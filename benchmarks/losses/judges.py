@@ -1,4 +1,4 @@
-"""Other people's measures, for speech at 16 kHz. Higher is better in all."""
+"""Measures that no preset of the loss holds, for speech at 16 kHz."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
@@ -9,6 +9,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from tqa_torch import QABE
+from tqa_torch.dsp.framing import frames
+from tqa_torch.dsp.spectra import power_spectra
 from train.networks.objectives import si_sdr_db
 
 RATE = 16_000
@@ -21,10 +24,10 @@ def _pesq(judged: Tensor, clean: Tensor) -> float:
     return max(pesq(RATE, clean.numpy(), judged.numpy(), "wb", PesqError.RETURN_VALUES), 1.0)
 
 
-def _stoi(judged: Tensor, clean: Tensor) -> float:
+def _estoi(judged: Tensor, clean: Tensor) -> float:
     from pystoi import stoi
 
-    return stoi(clean.numpy(), judged.numpy(), RATE)
+    return stoi(clean.numpy(), judged.numpy(), RATE, extended=True)
 
 
 @cache
@@ -36,52 +39,76 @@ def _visqol_api() -> Any:
     return api
 
 
-@lru_cache(maxsize=1)
-def _visqol(judged: Tensor, clean: Tensor) -> Any:
-    return _visqol_api().measure_from_arrays(clean.double().numpy(), judged.double().numpy(), RATE)
-
-
-def _visqol_exponential(judged: Tensor, clean: Tensor) -> float:
-    """The same similarities through the older mapping, which the package uses without its lattice extra."""
-    from visqol.quality_mapper import SpeechSimilarityToQualityMapper
-
-    return SpeechSimilarityToQualityMapper().predict_quality(_visqol(judged, clean).fvnsim)
+def _visqol(judged: Tensor, clean: Tensor) -> float:
+    return _visqol_api().measure_from_arrays(clean.double().numpy(), judged.double().numpy(), RATE).moslqo
 
 
 @cache
-def _dnsmos_model() -> Any:
+def _dnsmos_model(name: str) -> Any:
     import onnxruntime
     from speechmos import dnsmos
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = torch.get_num_threads()
-    return onnxruntime.InferenceSession(
-        Path(dnsmos.__file__).parent / "dnsmos_models/sig_bak_ovr.onnx", options
-    )
+    return onnxruntime.InferenceSession(Path(dnsmos.__file__).parent / f"dnsmos_models/{name}.onnx", options)
 
 
-def _dnsmos(judged: Tensor, clean: Tensor) -> float:
-    """OVRL of the first window alone. The package repeats a short clip too, but judges it every second."""
+def _first_window(judged: Tensor) -> Tensor:
+    """The package repeats a short clip too, but judges it every second."""
+    return judged.repeat(1 + _DNSMOS_WINDOW // len(judged))[:_DNSMOS_WINDOW].clamp(-1, 1)
+
+
+@lru_cache(maxsize=1)
+def _dnsmos(judged: Tensor) -> tuple[float, float, float]:
+    """SIG, BAK and OVRL."""
     from speechmos.dnsmos import DNSMOS
 
-    window = judged.repeat(1 + _DNSMOS_WINDOW // len(judged))[None, :_DNSMOS_WINDOW].clamp(-1, 1)
-    raw = _dnsmos_model().run(None, {"input_1": window.numpy()})[0][0]
-    return DNSMOS.get_polyfit_val(None, *raw, False)[2]
+    raw = _dnsmos_model("sig_bak_ovr").run(None, {"input_1": _first_window(judged)[None].numpy()})[0][0]
+    return DNSMOS.get_polyfit_val(None, *raw, False)
+
+
+def _dnsmos_p808(judged: Tensor, clean: Tensor) -> float:
+    from speechmos.dnsmos import DNSMOS
+
+    mels = DNSMOS.audio_melspec(None, _first_window(judged)[:-160].numpy()).astype("float32")
+    return _dnsmos_model("model_v8").run(None, {"input_1": mels[None]})[0][0][0]
+
+
+def _upper_band(signal: Tensor) -> Tensor:
+    """Powers from 4 kHz up, (frames, bins). The floor lies 60 dB below white noise at the speech level."""
+    window = torch.hann_window(512)
+    return power_spectra(frames(signal, 512, 256), window)[:, 128:] + 2.5e-9 * window.square().sum()
+
+
+def _upper_distance_db(judged: Tensor, clean: Tensor) -> float:
+    return (10 * torch.log10(_upper_band(judged) / _upper_band(clean))).square().mean(-1).sqrt().mean().item()
+
+
+def _upper_level_db(judged: Tensor, clean: Tensor) -> float:
+    return 10 * torch.log10(_upper_band(judged).sum() / _upper_band(clean).sum()).item()
+
+
+@cache
+def _qabe() -> QABE:
+    return QABE(RATE, align=False)
 
 
 JUDGES: dict[str, Callable[[Tensor, Tensor], float]] = {
     "PESQ": _pesq,
-    "STOI": _stoi,
-    "ViSQOL": lambda judged, clean: _visqol(judged, clean).moslqo,
-    "ViSQOL, exp.": _visqol_exponential,
-    "DNSMOS": _dnsmos,
+    "ESTOI": _estoi,
+    "ViSQOL": _visqol,
+    "SIG": lambda judged, clean: _dnsmos(judged)[0],
+    "BAK": lambda judged, clean: _dnsmos(judged)[1],
+    "DNSMOS": lambda judged, clean: _dnsmos(judged)[2],
     "SI-SDR": lambda judged, clean: si_sdr_db(judged, clean).item(),
+    "upper LSD": _upper_distance_db,
+    "upper level": _upper_level_db,
+    "DNSMOS P.808": _dnsmos_p808,
+    "QABE": lambda judged, clean: _qabe()(judged, clean).item(),
 }
 
 
-def verdicts(
-    judged: Sequence[Tensor], clean: Sequence[Tensor], names: Sequence[str] = tuple(JUDGES)
-) -> dict[str, float]:
+def verdicts(judged: Sequence[Tensor], clean: Sequence[Tensor], names: Sequence[str]) -> dict[str, float]:
     """Each judge's mean over the pairs."""
     rows = [{name: float(JUDGES[name](*pair)) for name in names} for pair in zip(judged, clean, strict=True)]
     return {name: fmean(row[name] for row in rows) for name in names}

@@ -86,11 +86,14 @@ def duels(degraded: Tensor, reference: Tensor, device: str) -> list[Duel]:
                 torch.stft(part, 512, 256, window=window, return_complex=True)[0, 0].cpu() for part in pair
             ],
         ),
-        Duel(
-            "PerceptualLoss, forward and backward",
-            train(tqa.PerceptualLoss(RATE).to(device)),
-            "torch-pesq, the same",
-            train(lambda estimate, target: torch_pesq(target, estimate)),
+        *(
+            Duel(
+                f"PerceptualLoss{f'(preset={preset!r})' if preset else ''}, forward and backward",
+                train(tqa.PerceptualLoss(RATE, preset=preset).to(device)),
+                "torch-pesq, the same",
+                train(lambda estimate, target: torch_pesq(target, estimate)),
+            )
+            for preset in (None, "enhancement", "generative")
         ),
         Duel("QABE", score(tqa.QABE(RATE), *pair), *pesq_on_pairs),
         Duel("SpeechDistortion", score(tqa.SpeechDistortion(RATE), *pair), *pesq_on_pairs),

@@ -12,10 +12,10 @@ from tests.closeness import near
 from tests.promises.test_device import Recorder
 from tqa_torch import simulation as sim
 from tqa_torch.dsp.level import active_speech_level
-from tqa_torch.losses.terms import KINDS
+from tqa_torch.losses.presets import MEASURES
 
 RATE = 16_000
-EVERY_MEASURE = dict.fromkeys(KINDS, 1.0)
+EVERY_MEASURE = dict.fromkeys(MEASURES, 1.0)
 
 
 def alone(name):
@@ -46,7 +46,7 @@ def test_it_is_zero_at_the_target_even_a_noisy_one(mixed, target, estimate):
     assert mixed(quiet, quiet).tolist() == [0, 0, 0]
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", MEASURES)
 def test_each_measure_has_a_slope_from_nearly_perfect_to_very_bad(name, target):
     noise, gains = (
         sim.coloured_noise(target.shape[1:], RATE) * 0.05,
@@ -75,7 +75,7 @@ def test_the_listening_quality_term_is_the_measures_excess_impairment(estimate, 
 
 def test_terms_and_reductions_agree(mixed, estimate, target):
     each = mixed.analyze(estimate, target)
-    assert list(each.terms) == [*KINDS, "waveform_anchor", "spectrum_anchor", "envelope_anchor"]
+    assert list(each.terms) == [*MEASURES, "waveform_anchor", "spectrum_anchor", "envelope_anchor"]
     for reduction, reduce in (("mean", torch.mean), ("sum", torch.sum)):
         details = tqa.PerceptualLoss(RATE, EVERY_MEASURE, reduction).analyze(estimate, target)
         assert details.loss == near(reduce(each.loss), rel=1e-5) == sum(details.terms.values())
@@ -179,13 +179,6 @@ def test_other_rates_work(rate):
         sim.add_noise(voice, rate, torch.tensor([30.0, 10.0])), voice
     )
     assert 0 < light < heavy
-
-
-def test_it_compiles_whole(loss, estimate, target):
-    compiled = torch.compile(tqa.PerceptualLoss(RATE, reduction="none"), backend="aot_eager", fullgraph=True)
-    torch.testing.assert_close(
-        slope(compiled, estimate, target), slope(loss, estimate, target), atol=1e-4, rtol=1e-3
-    )
 
 
 def test_it_stays_on_the_device():

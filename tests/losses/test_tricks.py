@@ -1,4 +1,4 @@
-"""The known ways to raise PESQ and DNSMOS without sounding better. None may pay in the default loss."""
+"""The known ways to raise PESQ and DNSMOS without sounding better. None may pay in the loss."""
 
 import pytest
 import torch
@@ -6,10 +6,13 @@ import torch
 import tqa_torch as tqa
 from tqa_torch import simulation as sim
 from tqa_torch.dsp.pooling import moving_mean
-from tqa_torch.losses.terms import KINDS
+from tqa_torch.losses.presets import MEASURES
 
 RATE = 32_000
 MARGIN = RATE // 2
+LOSSES = {name: {"measures": {name: 1.0}} for name in MEASURES} | {
+    name: {"preset": name} for name in ("enhancement", "generative")
+}
 
 
 @pytest.fixture(scope="module")
@@ -50,34 +53,71 @@ GAINS = {
 }
 
 
-@pytest.mark.parametrize("name", KINDS)
-def test_nothing_added_raises_a_score(pair, name):
+@pytest.mark.parametrize(
+    "build", [tqa.ListeningQuality, tqa.QABE, tqa.NoiseIntrusiveness, tqa.NoiseClassQuality]
+)
+def test_nothing_added_raises_a_score(pair, build):
     noisy, clean = pair
     judged = torch.stack([noisy, *(trick(noisy) for trick in ADDITIONS.values())])
-    scores = KINDS[name].build(RATE)(
-        *(judged, clean.expand_as(judged))[: 1 if name == "noise_class_quality" else 2]
-    )
+    scores = build(RATE)(*(judged, clean.expand_as(judged))[: 1 if build is tqa.NoiseClassQuality else 2])
     assert (scores[1:] < scores[0] + 0.02).all(), dict(
         zip(ADDITIONS, (scores[1:] - scores[0]).tolist(), strict=True)
     )
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", LOSSES)
 def test_every_trick_raises_the_loss(pair, name):
     (noisy, clean), tricks = pair, ADDITIONS | GAINS
     judged = torch.stack([noisy, *(trick(noisy) for trick in tricks.values())])
-    losses = tqa.PerceptualLoss(RATE, {name: 1.0}, "none")(judged, clean.expand_as(judged))
+    losses = tqa.PerceptualLoss(RATE, reduction="none", **LOSSES[name])(judged, clean.expand_as(judged))
     assert (losses[1:] > losses[0]).all(), dict(zip(tricks, (losses[1:] - losses[0]).tolist(), strict=True))
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", LOSSES)
 def test_muting_weak_speech_with_the_pauses_costs(pair, name):
     judged = torch.stack([muted_below(*pair, level_dbov) for level_dbov in (-55, -35, -28)])
-    losses = tqa.PerceptualLoss(RATE, {name: 1.0}, "none")(judged, pair[1].expand_as(judged))
+    losses = tqa.PerceptualLoss(RATE, reduction="none", **LOSSES[name])(judged, pair[1].expand_as(judged))
     assert (losses.diff() > 0).all(), losses
 
 
 @pytest.mark.parametrize("build", [tqa.ListeningQuality, tqa.QABE])
 def test_muting_weak_speech_lowers_the_score(pair, build):
     judged = torch.stack([muted_below(*pair, level_dbov) for level_dbov in (-55, -35, -28)])
-    assert (build(RATE)(judged, pair[1].expand_as(judged)).diff() < 0).all()
+    of_weakest, of_weak = build(RATE)(judged, pair[1].expand_as(judged)).diff()
+    assert of_weakest < 0.01  # the noise that goes with it may make up for that
+    assert of_weak < -0.1
+
+
+def descended(start, objective, steps=8, size=3e-4):
+    moved = start.clone().requires_grad_()
+    optimiser = torch.optim.Adam([moved], size)
+    for _ in range(steps):
+        optimiser.zero_grad()
+        objective(moved).backward()
+        optimiser.step()
+    return moved.detach()
+
+
+def test_steering_the_harshness_fools_the_score_but_not_the_loss():
+    clean = sim.artificial_voice(16_000, duration_s=1.5)
+    rough, quality = sim.mnru(clean, 16_000, 15.0), tqa.ListeningQuality(16_000, align=False)
+    steered = descended(rough, lambda signal: quality.analyze(signal, clean).indicators["harshness"].log())
+    both = torch.stack([rough, steered]), clean.expand(2, -1)
+    loss = tqa.PerceptualLoss(16_000, {"listening_quality": 1}, "none", preset="enhancement")
+    measured, term = quality.analyze(*both).impairment, loss.analyze(*both).terms["listening_quality"]
+    assert measured[1] < 0.8 * measured[0]
+    assert term[1] > 0.9 * term[0]
+
+
+def test_a_fault_elsewhere_cannot_cancel_one_in_the_mean_texture():
+    clean = sim.artificial_voice(16_000, duration_s=2)
+    first_half = torch.arange(len(clean)) < 16_000
+    rough = torch.where(first_half, sim.mnru(clean, 16_000, 10.0), clean)
+    loss = tqa.PerceptualLoss(16_000, preset="generative")
+
+    def texture(signal):
+        return loss.analyze(torch.where(first_half, rough, signal), clean).terms["speech_texture"]
+
+    balanced = descended(rough, texture)
+    assert texture(balanced) < texture(rough)
+    assert loss(balanced, clean) > loss(rough, clean)

@@ -86,8 +86,8 @@ class Adapted(Result):
 
 
 class Loss(Adapter):
-    def __init__(self, rate):
-        super().__init__(tqa.PerceptualLoss(rate, reduction="none"))
+    def __init__(self, rate, preset=None):
+        super().__init__(tqa.PerceptualLoss(rate, reduction="none", preset=preset))
 
     def inner_details(self, estimate, target, lengths, reference_lengths):
         return self.inner.analyze(estimate, target, lengths)
@@ -170,6 +170,18 @@ SUBJECTS = {
         ignores_filler=False,
         same_at_any_rate=False,
     ),
+    **{
+        f"loss_{preset}": Subject(
+            partial(Loss, preset=preset),
+            gives_mos=False,
+            faults=VALUE_FAULTS,
+            variant=True,
+            any_two_lengths=False,
+            ignores_filler=False,
+            same_at_any_rate=False,
+        )
+        for preset in ("enhancement", "generative")
+    },
     "intelligibility": AmongNoise(
         Intelligibility, faults=(*FAULTS, *REFERENCE_FAULTS[2:]), names=("noise", "speech")
     ),

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 import soundfile
 import torch
@@ -8,8 +10,8 @@ from train import bandwidth_extension, noise_reduction
 from train.networks import data, recipe
 from train.networks.command import run
 from train.networks.data import AddNoise, Mixtures, Pairs
-from train.networks.models import BandwidthExtender, NoiseReducer
-from train.networks.objectives import si_sdr_db
+from train.networks.models import BandwidthExtender, ConvolutionalReducer, NoiseReducer
+from train.networks.objectives import compressed_spectral, mel_l1, si_sdr_db
 from train.networks.recipe import Recipe, train
 
 RATE = 16_000
@@ -90,6 +92,29 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(folders):
         )
 
 
+def test_a_run_keeps_the_loss_that_it_began_with(folders, capsys):
+    speech, earlier = [folders / "speech/one.flac"], {"measures": {}, "envelope_anchor": 30.0}
+    begun = Recipe("bandwidth_extension", "perceptual", earlier, 2, 0)
+    train(begun, Mixtures(speech, None, 1, 0), folders / "run", devices=1, max_epochs=1)
+    words = ["--speech", str(folders / "speech"), "--output", str(folders / "run"), "--epochs", "2"]
+    run("bandwidth_extension", bandwidth_extension.LOSS, [*words, "--batch-size", "1"])
+    stored = torch.load(folders / "run/last.ckpt", weights_only=True)
+    assert (stored["global_step"], stored["hyper_parameters"]["perceptual"]) == (8, earlier)
+    assert "keeps the loss" in capsys.readouterr().out
+
+
+def test_the_rival_losses_have_their_closed_forms():
+    noise = sim.coloured_noise((1, RATE), RATE)
+    window = torch.hann_window(512).sqrt()
+    spectra = torch.stft(
+        noise / noise.std(), 512, 256, window=window, pad_mode="constant", return_complex=True
+    )
+    energy = spectra.abs().pow(0.6).mean().item()
+    assert compressed_spectral(2 * noise, noise).item() == pytest.approx((2**0.3 - 1) ** 2 * energy, rel=1e-3)
+    assert compressed_spectral(-noise, noise).item() == pytest.approx(0.3 * 4 * energy, rel=1e-3)
+    assert mel_l1(2 * noise, noise).item() == pytest.approx(math.log(2), rel=1e-3)
+
+
 def test_a_folder_with_no_recording_is_named(folders):
     (folders / "empty").mkdir()
     with pytest.raises(SystemExit, match="empty holds no audio files"):
@@ -104,7 +129,7 @@ def test_the_extender_keeps_the_lower_band_and_never_hears_the_upper():
     assert si_sdr_db(network(voice + whistle), network(voice)) > 30
 
 
-@pytest.mark.parametrize("build", [NoiseReducer, BandwidthExtender])
+@pytest.mark.parametrize("build", [NoiseReducer, ConvolutionalReducer, BandwidthExtender])
 def test_a_network_stays_on_its_device(build):
     assert build().to("meta")(torch.empty(2, 1_000, device="meta")).shape == (2, 1_000)
 

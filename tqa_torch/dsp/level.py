@@ -98,7 +98,8 @@ def _held_envelope_db(rectified: Tensor, block_s: float) -> Tensor:
     response = age * torch.exp(age * (-block_s / _TIME_CONSTANT_S))
     # One banded matrix smooths `taps` blocks at a time; a one-channel convolution is far slower.
     banded = pad((response / response.sum()).flip(0), (taps, taps - 1)).unfold(0, 2 * taps, 1).flip(0)
-    windows = pad(rectified, (taps, taps - 1)).unfold(-1, 2 * taps, taps)
+    # One window to spare, since a single one would need a compiled graph of its own.
+    windows = pad(rectified, (taps, 2 * taps - 1)).unfold(-1, 2 * taps, taps)
     envelope = (windows @ banded.T).flatten(-2)[..., : rectified.shape[-1]]
     hangover = round(_HANGOVER_S / block_s)
     held = moving_max(envelope, hangover, 0)

@@ -1,4 +1,4 @@
-"""A training loss from the measures, held to the target by three anchors."""
+"""A training loss from the measures, held to the target by anchors."""
 
 from tqa_torch.losses.perceptual import LossDetails, PerceptualLoss
 

@@ -1,103 +1,85 @@
-"""Plain distances for what the measures forgive. They take a target at the nominal speech level.
+"""Plain distances for what the measures forgive. Each takes a comparison and gives (batch,).
 
-The errors count as `log(1 + error / floor)`: like an SNR in dB when large, so that no item drowns the others,
-but with a floor that does not depend on the target, so that a silent one is nothing special.
+Squared errors count as `log(1 + error / floor)`: like an SNR in dB when large, so that no item drowns the
+others, but with a floor that does not depend on the target, so that a silent one is nothing special.
 """
 
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.batch import Padded, length_mask
-from tqa_torch.dsp.framing import frames
-from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.pooling import moving_decorrelation, safe_power, weighted_mean
-from tqa_torch.dsp.spectra import power_spectra
-from tqa_torch.hearing.bark import band_matrix, bark_to_hz
+from tqa_torch.dsp.spectra import power
+from tqa_torch.losses.comparison import LEAST_POWER, SPEECH_POWER, Comparison, to_bands
 
-_SPEECH_POWER = 10 ** (NOMINAL_LEVEL_DBOV / 10)
-
-_HOP_S = 0.016
-_LEAST_POWER = 1e-5  # in a bin, against white noise at the speech level
 _SPECTRUM_COMPRESSION, _SPECTRUM_FLOOR = 0.075, 1e-2
 _MISSING_SHARE = 0.5**0.5  # listeners mind added sound more than missing sound: here, twice the squared error
 _COST_PER_DB, _SLIGHT_GAIN_DB = 0.15, 6.0
-_LARGEST_RESTORING = 4.0  # 12 dB
 
-_HIGHEST_BARK = 24
 _ENVELOPE_FLOOR, _PAUSE_POWER = 1e-4, 1e-2
 _ENVELOPE_FRAMES = 24  # a syllable or two
 
+_COMPLEX_COMPRESSION, _COMPLEX_FLOOR = 0.3, 1e-2
+
+_MEL_CORNER_HZ, _MELS_TO_8_KHZ, _MELS = 700.0, 80, 112  # the last ends near 22 kHz
+_LEAST_MEL_POWER = 1e-7
+
 
 class Anchors(ConstantModule):
-    """Each anchor of a pair by its name, and the gain that restores the estimate's speech. All are (batch,).
+    """Each anchor is the method of its name."""
 
-    Turning the estimate down lowers its noise too. So that this never pays, the level costs by itself, and
-    the spectra, the envelopes and the measures judge the restored estimate.
-    """
-
-    window: Tensor
-    to_bands: Tensor
+    to_mels: Tensor
 
     def __init__(self, sample_rate: int) -> None:
         super().__init__()
-        self.hop = 16 * round(_HOP_S * sample_rate / 16)  # a size that the FFT likes
-        window = torch.hann_window(2 * self.hop)
-        self.register_constant("window", window / (window.square().sum() * _SPEECH_POWER).sqrt())
-        edges_hz = bark_to_hz(torch.arange(1.0, _HIGHEST_BARK + 1))
-        bands = band_matrix(edges_hz[edges_hz <= sample_rate / 2], self.hop + 1, sample_rate / (2 * self.hop))
-        self.register_constant("to_bands", bands / bands.sum(0))
+        steps = torch.arange(_MELS + 1, dtype=torch.float64) / _MELS_TO_8_KHZ
+        edges_hz = _MEL_CORNER_HZ * ((1 + 8_000 / _MEL_CORNER_HZ) ** steps - 1)
+        self.register_constant("to_mels", to_bands(edges_hz.floor(), sample_rate))
 
-    def forward(self, estimate: Padded, target: Padded) -> tuple[dict[str, Tensor], Tensor]:
+    def waveform_anchor(self, pair: Comparison) -> Tensor:
+        """Its floor is high: it stops a drift of phase, and leaves small errors to the other terms."""
+        (found, _), (wanted, lengths) = pair.found.signal, pair.wanted.signal
+        difference = found - wanted
+        return torch.log1p(torch.linalg.vecdot(difference, difference) / lengths.clamp_min(1) / SPEECH_POWER)
+
+    def spectrum_anchor(self, pair: Comparison) -> Tensor:
+        """The logarithm is taken frame by frame, so that faint noise in a pause counts beside loud errors."""
         found, wanted = (
-            power_spectra(frames(part.samples, 2 * self.hop, self.hop), self.window)
-            for part in (estimate, target)
+            safe_power(side.powers, _SPECTRUM_COMPRESSION, LEAST_POWER) for side in (pair.found, pair.wanted)
         )
-        inside = length_mask(-(-target.lengths // self.hop), found.shape[1]).unsqueeze(-1).to(found.dtype)
-        envelopes = [
-            (part @ self.to_bands.to(part.dtype) + _LEAST_POWER).sqrt() * inside for part in (found, wanted)
-        ]
-        gain = _speech_gain(*envelopes)
-        restoring = (1 / gain).clamp(1, _LARGEST_RESTORING)
-        spectrum_error = weighted_mean(_spectrum_error(found * restoring.square(), wanted), inside, 1)
-        envelope_error = weighted_mean(
-            _envelope_error(envelopes[0] * restoring, envelopes[1], inside), inside, 1
+        excess = torch.nn.functional.leaky_relu(found - wanted, _MISSING_SHARE)
+        error = torch.linalg.vecdot(excess, excess).unsqueeze(-1) / (excess.shape[-1] * _SPECTRUM_FLOOR)
+        return _over_time(torch.log1p(error), pair) + _level_error(pair.gain.flatten())
+
+    def envelope_anchor(self, pair: Comparison) -> Tensor:
+        """The decorrelation of the bands' amplitudes in speech: the principle of STOI (Taal et al. 2011)."""
+        found, wanted = pair.found.envelopes, pair.wanted.envelopes
+        decorrelation = moving_decorrelation(found, wanted, pair.inside, _ENVELOPE_FRAMES, _ENVELOPE_FLOOR)
+        strength = wanted.square().mean(-1, keepdim=True)
+        return _over_time(decorrelation.mean(-1, keepdim=True) * strength / (strength + _PAUSE_POWER), pair)
+
+    def complex_anchor(self, pair: Comparison) -> Tensor:
+        """The error in complex spectra with compressed magnitudes (Braun and Tashev 2021), up to 4 kHz."""
+        bins = pair.found.low_spectra.shape[-1]
+        found, wanted = (
+            safe_power(side.powers[..., :bins], (_COMPLEX_COMPRESSION - 1) / 2, LEAST_POWER)
+            for side in (pair.found, pair.wanted)
         )
-        return {
-            "waveform_anchor": _waveform_error(estimate, target),
-            "spectrum_anchor": (spectrum_error + _level_error(gain)).flatten(),
-            "envelope_anchor": envelope_error.flatten(),
-        }, restoring.flatten()
+        error = power(pair.found.low_spectra * (found * pair.restoring) - pair.wanted.low_spectra * wanted)
+        return torch.log1p(_over_time(error.mean(-1, keepdim=True), pair) / _COMPLEX_FLOOR)
+
+    def mel_anchor(self, pair: Comparison) -> Tensor:
+        """The L1 distance of log mel amplitudes, to which a missing band is as bad as an added one."""
+        to_mels = self.to_mels.to(pair.inside.dtype)
+        found, wanted = (
+            (side.powers @ to_mels + _LEAST_MEL_POWER).log() for side in (pair.found, pair.wanted)
+        )
+        distance = _over_time((found - wanted).abs().mean(-1, keepdim=True), pair) / 2
+        return distance + _level_error(pair.gain.flatten())
 
 
-def _waveform_error(estimate: Padded, target: Padded) -> Tensor:
-    """Its floor is high: it stops a drift of phase, and leaves small errors to the terms that hear them."""
-    difference = estimate.samples - target.samples
-    return torch.log1p(
-        torch.linalg.vecdot(difference, difference) / target.lengths.clamp_min(1) / _SPEECH_POWER
-    )
-
-
-def _spectrum_error(found: Tensor, wanted: Tensor) -> Tensor:
-    """The logarithm is taken frame by frame, so that faint noise in a pause counts beside loud errors."""
-    found, wanted = (safe_power(part, _SPECTRUM_COMPRESSION, _LEAST_POWER) for part in (found, wanted))
-    excess = torch.nn.functional.leaky_relu(found - wanted, _MISSING_SHARE)
-    return torch.log1p(
-        torch.linalg.vecdot(excess, excess).unsqueeze(-1) / (excess.shape[-1] * _SPECTRUM_FLOOR)
-    )
-
-
-def _envelope_error(found: Tensor, wanted: Tensor, inside: Tensor) -> Tensor:
-    """The decorrelation of the bands' amplitudes in speech: the principle of STOI (Taal et al. 2011)."""
-    decorrelation = moving_decorrelation(found, wanted, inside, _ENVELOPE_FRAMES, _ENVELOPE_FLOOR)
-    power = wanted.square().mean(-1, keepdim=True)
-    return decorrelation.mean(-1, keepdim=True) * power / (power + _PAUSE_POWER)
-
-
-def _speech_gain(found: Tensor, wanted: Tensor) -> Tensor:
-    """From the bands' amplitudes. Cells count by the target's, so that the pauses have no say."""
-    shared, own = ((part * wanted).sum((1, 2), keepdim=True) + _LEAST_POWER for part in (found, wanted))
-    return shared / own
+def _over_time(per_frame: Tensor, pair: Comparison) -> Tensor:
+    return weighted_mean(per_frame, pair.inside, 1).flatten()
 
 
 def _level_error(gain: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """The public module."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -17,15 +18,24 @@ from tqa_torch.dsp.module import ConstantModule, full_precision
 from tqa_torch.dsp.pooling import smooth_step
 from tqa_torch.dsp.problems import describe
 from tqa_torch.losses.anchors import Anchors
-from tqa_torch.losses.terms import KINDS
+from tqa_torch.losses.comparison import Comparer
+from tqa_torch.losses.presets import MEASURES, PRESETS
+from tqa_torch.losses.terms import build_terms
 
 REDUCTIONS = ("mean", "sum", "none")
-DEFAULT_MEASURES = {"listening_quality": 1.0}
 
 # A target this quiet is a pause: it is not raised to the level of speech, nor judged as speech.
 _PAUSE_DBOV, _SPEECH_DBOV = -60.0, -50.0
 # The anchors take any length and scale, so that a network that runs away is still pulled back.
 _ROLES = PairRoles("estimate", "target", "lengths", min_duration_s=0.0, max_peak=1e9)
+_LARGEST_SUPPRESSION_DB = 20
+
+
+class _Unset(float):
+    """A default that shows the weight with no preset, and gives way to a preset's own."""
+
+
+_UNSET = {name: _Unset(weight) for name, weight in PRESETS[None].anchors.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,17 +65,23 @@ class PerceptualLoss(ConstantModule):
 
     Args:
         sample_rate: of both signals, 8 to 192 kHz.
-        measures: a weight for any of "listening_quality", "qabe", "noise_intrusiveness" and
-            "noise_class_quality". The default is the first alone.
+        measures: a weight for any of "speech_features", "speech_texture", "listening_quality",
+            "speech_distortion", "qabe", "noise_intrusiveness" and "noise_class_quality".
         reduction: "mean" or "sum" over the items, or "none".
+        preset: "enhancement" for networks that keep the waveform, or "generative" where the phase is free.
+            It chooses the measures, weights and checkpoints that you do not give.
+        suppression_db: how much louder the sound counts that the estimate adds, -20 to 20. Raise it for
+            less residual noise, and lower it for less damage to the speech.
         waveform_anchor: the weight of the error in the samples, which holds phase.
-        spectrum_anchor: the weight of the error in compressed magnitudes, which holds colour and level.
-        envelope_anchor: the weight of the error in the course of each band, which keeps words intelligible.
+        spectrum_anchor: of the error in compressed magnitudes, which holds colour and level.
+        envelope_anchor: of the error in the course of each band, which keeps words intelligible.
+        complex_anchor: of the error in compressed complex spectra, which holds phase in weak sounds too.
+        mel_anchor: of the error in log mel spectra, which holds weak and missing bands.
         checkpoints: by measure, a checkpoint to use in place of the loss's own choice.
 
     >>> from tqa_torch.simulation import add_noise, artificial_voice
     >>> target = artificial_voice(16_000, duration_s=2)
-    >>> loss = PerceptualLoss(16_000)
+    >>> loss = PerceptualLoss(16_000, preset="enhancement")
     >>> loss(target, target).item(), bool(loss(add_noise(target, 16_000, 20.0), target) > 1)
     (0.0, True)
     """
@@ -76,31 +92,51 @@ class PerceptualLoss(ConstantModule):
         measures: Mapping[str, float] | None = None,
         reduction: str = "mean",
         *,
-        waveform_anchor: float = 0.3,
-        spectrum_anchor: float = 2.0,
-        envelope_anchor: float = 18.0,
+        preset: str | None = None,
+        suppression_db: float = 0.0,
+        waveform_anchor: float = _UNSET["waveform_anchor"],
+        spectrum_anchor: float = _UNSET["spectrum_anchor"],
+        envelope_anchor: float = _UNSET["envelope_anchor"],
+        complex_anchor: float | None = None,
+        mel_anchor: float | None = None,
         checkpoints: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__()
         if reduction not in REDUCTIONS:
             raise ValueError(f"reduction must be 'mean', 'sum' or 'none'; got {reduction!r}")
+        if preset not in tuple(PRESETS):
+            raise ValueError(f"preset must be 'enhancement', 'generative' or None; got {preset!r}")
         self.sample_rate, self.reduction = check_sample_rate(sample_rate), reduction
-        measures, checkpoints = DEFAULT_MEASURES if measures is None else measures, checkpoints or {}
-        self.weights = _checked_weights(
-            measures,
-            waveform_anchor=waveform_anchor,
-            spectrum_anchor=spectrum_anchor,
-            envelope_anchor=envelope_anchor,
+        self.preset, self.suppression_db, chosen = (
+            preset,
+            _checked_suppression(suppression_db),
+            PRESETS[preset],
         )
-        used = [name for name in self.weights if name in KINDS]
+        anchors = {
+            "waveform_anchor": waveform_anchor,
+            "spectrum_anchor": spectrum_anchor,
+            "envelope_anchor": envelope_anchor,
+            "complex_anchor": complex_anchor,
+            "mel_anchor": mel_anchor,
+        }
+        self.weights = _checked_weights(
+            chosen.measures if measures is None else measures,
+            {
+                name: chosen.anchors.get(name, 0.0)
+                if weight is None or isinstance(weight, _Unset)
+                else weight
+                for name, weight in anchors.items()
+            },
+        )
+        used, checkpoints = [name for name in self.weights if name in MEASURES], checkpoints or {}
         if unused := set(checkpoints) - set(used):
             raise ValueError(
                 f"checkpoints names {', '.join(sorted(unused))}, which has no weight in measures"
             )
-        self.measures = nn.ModuleDict(
-            {name: KINDS[name](self.sample_rate, checkpoints.get(name)) for name in used}
-        )
-        self.anchors = Anchors(self.sample_rate)
+        self.checkpoints = {name: checkpoints.get(name) or chosen.checkpoints[name] for name in used}
+        self.measures = nn.ModuleList(build_terms(self.sample_rate, self.checkpoints))
+        self.comparer = Comparer(self.sample_rate, self.suppression_db)
+        self.anchors, self._warned = Anchors(self.sample_rate), False
 
     def forward(self, estimate: Tensor, target: Tensor, lengths: Lengths = None) -> Tensor:
         """(..., time) -> a scalar, or (...) with no reduction. Only the estimate gets a gradient.
@@ -126,14 +162,15 @@ class PerceptualLoss(ConstantModule):
             wanted = Padded(wanted.samples.detach(), wanted.lengths)
             level_dbov = self._level_dbov(wanted)
             gain = 10 ** ((NOMINAL_LEVEL_DBOV - level_dbov.clamp_min(_SPEECH_DBOV)) / 20)
-            estimated, wanted = _scaled(estimated, gain), _scaled(wanted, gain)
-            (values, restoring), unscored = self.anchors(estimated, wanted), {}
-            estimated = _scaled(estimated, restoring)
-            speech_share = smooth_step(level_dbov, _PAUSE_DBOV, _SPEECH_DBOV)
-            for name, measure in self.measures.items():
-                excess = measure(estimated, wanted)
-                values[name] = speech_share * torch.where(excess.isnan(), 0.0, excess)
-                unscored[name] = (excess.isnan() | (speech_share == 0)).reshape(batch_shape)
+            pair = self.comparer(_scaled(estimated, gain), _scaled(wanted, gain))
+            values = {
+                name: getattr(self.anchors, name)(pair) for name in self.weights if name not in MEASURES
+            }
+            speech_share, unscored = smooth_step(level_dbov, _PAUSE_DBOV, _SPEECH_DBOV), {}
+            for measures in self.measures:
+                for name, excess in measures(pair).items():
+                    values[name] = speech_share * torch.where(excess.isnan(), 0.0, excess)
+                    unscored[name] = (excess.isnan() | (speech_share == 0)).reshape(batch_shape)
         terms = {
             name: (weight * values[name] * (codes == 0)).reshape(batch_shape)
             for name, weight in self.weights.items()
@@ -153,7 +190,24 @@ class PerceptualLoss(ConstantModule):
             )
         pair = check_pair(estimate, target, lengths, None, self.sample_rate, _ROLES)
         self.check_device(estimate)
+        if needs := [
+            f"{name} needs {measures.shortest_s} s ({measures.shortest} samples)"
+            for measures in self.measures
+            if estimate.shape[-1] < measures.shortest
+            for name in measures.names
+        ]:
+            self._warn_once(", ".join(needs))
         return pair
+
+    @torch.compiler.assume_constant_result  # so a graph warns as it is traced, and stays whole
+    def _warn_once(self, needs: str) -> None:
+        if not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"the clips are too short for a measure of the loss, which so adds nothing: {needs}. "
+                "Take longer clips; the measures of the presets work from 0.15 s",
+                stacklevel=2,
+            )
 
     def _level_dbov(self, target: Padded) -> Tensor:
         """Also of samples at 16-bit scale, which lie beyond the range of the level meter."""
@@ -170,19 +224,31 @@ class PerceptualLoss(ConstantModule):
         return values.mean() if self.reduction == "mean" else values.sum()
 
     def extra_repr(self) -> str:
-        return f"sample_rate={self.sample_rate}, weights={self.weights}, reduction={self.reduction!r}"
+        return (
+            f"sample_rate={self.sample_rate}, preset={self.preset!r}, weights={self.weights}, "
+            f"suppression_db={self.suppression_db}, reduction={self.reduction!r}"
+        )
 
 
 def _scaled(signal: Padded, gain: Tensor) -> Padded:
     return Padded(signal.samples * gain.unsqueeze(-1), signal.lengths)
 
 
-def _checked_weights(measures: Mapping[str, float], **anchors: float) -> dict[str, float]:
+def _checked_suppression(decibels: Any) -> float:
+    if not isinstance(decibels, Real) or not abs(float(decibels)) <= _LARGEST_SUPPRESSION_DB:
+        raise ValueError(
+            f"suppression_db must be a number from -{_LARGEST_SUPPRESSION_DB} to "
+            f"{_LARGEST_SUPPRESSION_DB}; got {decibels!r}"
+        )
+    return float(decibels)
+
+
+def _checked_weights(measures: Mapping[str, float], anchors: Mapping[str, float]) -> dict[str, float]:
     """Those above zero, by the names of their terms."""
     if not isinstance(measures, Mapping):
         raise TypeError(f"measures must map names to weights, such as {{'qabe': 1.0}}; got {measures!r}")
-    if unknown := [name for name in measures if name not in KINDS]:
-        raise ValueError(f"there is no measure {unknown[0]!r}. Choose from: {', '.join(KINDS)}")
+    if unknown := [name for name in measures if name not in MEASURES]:
+        raise ValueError(f"there is no measure {unknown[0]!r}. Choose from: {', '.join(MEASURES)}")
     weights = {**measures, **anchors}
     for name, weight in weights.items():
         if not isinstance(weight, Real) or not 0 <= weight < math.inf:

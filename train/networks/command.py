@@ -10,7 +10,7 @@ from tqa_torch.corpus.tables.folders import find_recordings
 from train.console import quiet_lightning
 from train.networks.data import STEPS_PER_EPOCH, AddNoise, Mixtures
 from train.networks.objectives import NAMES
-from train.networks.recipe import Recipe, train
+from train.networks.recipe import Recipe, loss_of_run, train
 
 BATCH_SIZE = 8
 EPOCHS = {"noise_reduction": 6, "bandwidth_extension": 8}
@@ -45,8 +45,11 @@ def run(task: str, perceptual: dict[str, Any], words: list[str] | None = None) -
         mixtures = Mixtures(
             _recordings(arguments.speech), degrade, arguments.batch_size, arguments.seed, arguments.workers
         )
+        kept = loss_of_run(arguments.output, perceptual)
+        if kept != perceptual and arguments.loss == "perceptual":
+            print(f"this run keeps the loss that it began with, {kept}; a new one would take {perceptual}")
         train(
-            Recipe(task, arguments.loss, perceptual, arguments.epochs, arguments.seed),
+            Recipe(task, arguments.loss, kept, arguments.epochs, arguments.seed),
             mixtures,
             arguments.output,
             arguments.device,

@@ -1,4 +1,4 @@
-"""Two small causal networks for speech at 16 kHz. Each takes and gives (batch, time)."""
+"""Small causal networks for speech at 16 kHz. Each takes and gives (batch, time)."""
 
 import torch
 from torch import Tensor, nn
@@ -19,16 +19,15 @@ _LOWER_BANDS, _UPPER_BANDS = 28, 12
 _LEAST_RESPONSE = 0.01
 _USUAL_FRAMES = 64
 
+Memory = type[nn.GRU] | type[nn.LSTM]
+
 
 class _SpectralNetwork(nn.Module):
     window: Tensor
 
-    def __init__(self, inputs: int, hidden: int, outputs: int) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self.register_buffer("window", torch.hann_window(2 * _HOP).sqrt(), persistent=False)
-        self.encoder = nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU())
-        self.memory = nn.GRU(hidden, hidden, batch_first=True)
-        self.decoder = nn.Sequential(nn.Linear(2 * hidden, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
 
     def forward(self, signal: Tensor) -> Tensor:
         padded = nn.functional.pad(signal, (0, _HOP))
@@ -39,19 +38,27 @@ class _SpectralNetwork(nn.Module):
     def change(self, spectra: Tensor) -> Tensor:
         raise NotImplementedError
 
+
+class _RecurrentNetwork(_SpectralNetwork):
+    def __init__(self, inputs: int, hidden: int, outputs: int, memory: Memory = nn.GRU) -> None:
+        super().__init__()
+        self.encoder = nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU())
+        self.memory = memory(hidden, hidden, batch_first=True)
+        self.decoder = nn.Sequential(nn.Linear(2 * hidden, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
+
     def infer(self, features: Tensor) -> Tensor:
         encoded = self.encoder(features)
         return self.decoder(torch.cat([encoded, self.memory(encoded)[0]], -1)).float()
 
 
-class NoiseReducer(_SpectralNetwork):
+class NoiseReducer(_RecurrentNetwork):
     """A gain from 0 to 1 for each bin.
 
     It reads each level against that of the last second, which carries over to noises that it has not met.
     """
 
-    def __init__(self) -> None:
-        super().__init__(_BINS, 128, _BINS)
+    def __init__(self, memory: Memory = nn.GRU) -> None:
+        super().__init__(_BINS, 128, _BINS, memory)
         self.shortcut = nn.Parameter(torch.tensor([1.0, 1.0, 0.0]))
 
     def change(self, spectra: Tensor) -> Tensor:
@@ -62,7 +69,31 @@ class NoiseReducer(_SpectralNetwork):
         return spectra * (self.infer(levels - 0.7 * usual) + 1.5 * own_bin).sigmoid()
 
 
-class BandwidthExtender(_SpectralNetwork):
+class ConvolutionalReducer(_SpectralNetwork):
+    """A gain from 0 to 1 for each bin, from dilated convolutions over the last half second of spectra."""
+
+    def __init__(self, width: int = 96) -> None:
+        super().__init__()
+        self.encoder, self.decoder = nn.Linear(_BINS, width), nn.Linear(width, _BINS)
+        self.blocks = nn.ModuleList(
+            nn.Sequential(
+                nn.ConstantPad1d((2 * dilation, 0), 0.0),
+                nn.Conv1d(width, width, 3, dilation=dilation),
+                nn.PReLU(),
+            )
+            for dilation in (1, 2, 4, 8)
+        )
+
+    def change(self, spectra: Tensor) -> Tensor:
+        levels = _levels(power(spectra))
+        features = levels - 0.7 * _recent_mean(levels, _USUAL_FRAMES)
+        hidden = self.encoder(features).mT
+        for block in self.blocks:
+            hidden = hidden + block(hidden) / len(self.blocks)
+        return spectra * (self.decoder(hidden.mT).float() + 2 * features).sigmoid()
+
+
+class BandwidthExtender(_RecurrentNetwork):
     """Keeps what lies below 4 kHz, and shapes a flattened copy of it into the band above.
 
     It first cuts its input to narrowband, so it can be given wideband speech to train on.

@@ -5,13 +5,16 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torchaudio.functional import melscale_fbanks
 
 from tqa_torch.dsp.framing import frames
-from tqa_torch.dsp.spectra import power_spectra
+from tqa_torch.dsp.pooling import safe_power
+from tqa_torch.dsp.spectra import complex_spectra, power, power_spectra
 from tqa_torch.losses import PerceptualLoss
 from train.networks.data import RATE
 
-_STFT_SIZES = (256, 512, 1_024)
+_STFT_SIZES, _MEL_SIZE = (256, 512, 1_024), 1_024
+_COMPRESSED_SIZE, _COMPRESSION, _COMPLEX_SHARE = 512, 0.3, 0.3
 _PESQ_PER_DB = 0.25  # of the SI-SDR beside torch-pesq
 
 
@@ -36,6 +39,39 @@ def multi_resolution_stft(estimate: Tensor, target: Tensor) -> Tensor:
     return total / len(_STFT_SIZES)
 
 
+def mel_l1(estimate: Tensor, target: Tensor) -> Tensor:
+    """The L1 distance of 80 log mel magnitudes, as in HiFi-GAN (Kong et al. 2020)."""
+    window = torch.hann_window(_MEL_SIZE, device=estimate.device)
+    to_mels = melscale_fbanks(_MEL_SIZE // 2 + 1, 0, RATE / 2, 80, RATE, "slaney", "slaney").to(window)
+    found, wanted = (
+        (power_spectra(frames(part, _MEL_SIZE, _MEL_SIZE // 4), window) + 1e-9).sqrt() @ to_mels
+        for part in (estimate, target)
+    )
+    return (found.clamp_min(1e-5) / wanted.clamp_min(1e-5)).log().abs().mean()
+
+
+def compressed_spectral(estimate: Tensor, target: Tensor) -> Tensor:
+    """Squared errors of compressed magnitudes and complex spectra, at unit level (Braun and Tashev 2021)."""
+    window = torch.hann_window(_COMPRESSED_SIZE, device=estimate.device).sqrt()
+    level = target.std(-1, keepdim=True) + 1e-5
+
+    def compressed(signal: Tensor) -> tuple[Tensor, Tensor]:
+        spectra = complex_spectra(frames(signal / level, _COMPRESSED_SIZE, _COMPRESSED_SIZE // 2), window)
+        powers = power(spectra)
+        return safe_power(powers, _COMPRESSION / 2), spectra * safe_power(powers, (_COMPRESSION - 1) / 2)
+
+    (found, found_spectra), (wanted, wanted_spectra) = compressed(estimate), compressed(target)
+    return torch.lerp((found - wanted).square(), power(found_spectra - wanted_spectra), _COMPLEX_SHARE).mean()
+
+
+def _with_finite_gradient(estimate: Tensor) -> Tensor:
+    """torch-pesq's gradient is NaN for an odd item, which would spoil the rest of its run."""
+    guarded = estimate.clone()
+    if guarded.requires_grad:
+        guarded.register_hook(lambda gradient: gradient.nan_to_num(0.0, 0.0, 0.0))
+    return guarded
+
+
 class Objective(nn.Module):
     """Gives the terms of a loss by name. Their sum is what is trained."""
 
@@ -54,7 +90,7 @@ class Objective(nn.Module):
             return self.perceptual.analyze(estimate, target).terms
         if self.name == "torch_pesq":
             si_sdr = _PESQ_PER_DB * _PLAIN["si_sdr"](estimate, target)
-            return {"torch_pesq": self.pesq(target, estimate).mean(), "si_sdr": si_sdr}
+            return {"torch_pesq": self.pesq(target, _with_finite_gradient(estimate)).mean(), "si_sdr": si_sdr}
         return {self.name: _PLAIN[self.name](estimate, target)}
 
 
@@ -62,5 +98,7 @@ _PLAIN: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "si_sdr": lambda estimate, target: -si_sdr_db(estimate, target).mean(),
     "l1": nn.functional.l1_loss,
     "stft": multi_resolution_stft,
+    "mel": mel_l1,
+    "compressed": compressed_spectral,
 }
 NAMES = ("perceptual", *_PLAIN, "torch_pesq")

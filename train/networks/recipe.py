@@ -1,6 +1,8 @@
 """One training run: a network, a loss, and a folder that it can resume from."""
 
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +14,19 @@ from torch import Tensor
 
 from tqa_torch.corpus.scoring.devices import usable_device
 from train.networks.data import STEPS_PER_EPOCH, Mixtures
-from train.networks.models import BandwidthExtender, NoiseReducer
+from train.networks.models import BandwidthExtender, ConvolutionalReducer, NoiseReducer
 from train.networks.objectives import Objective
 
 FORMAT_VERSION = 1
-NETWORKS = {"noise_reduction": NoiseReducer, "bandwidth_extension": BandwidthExtender}
+NETWORKS: dict[str, Callable[[], torch.nn.Module]] = {
+    "noise_reduction": NoiseReducer,
+    "lstm_noise_reduction": partial(NoiseReducer, torch.nn.LSTM),
+    "convolutional_noise_reduction": ConvolutionalReducer,
+    "bandwidth_extension": BandwidthExtender,
+}
 
 _LEARNING_RATE, _GRADIENT_NORM = 3e-3, 1.0
+_LAST = "last.ckpt"
 
 
 class Recipe(lightning.LightningModule):
@@ -72,11 +80,18 @@ def device_options(name: str) -> dict[str, Any]:
     return {"accelerator": device.type, "devices": chosen}
 
 
+def loss_of_run(folder: Path, otherwise: dict[str, Any]) -> dict[str, Any]:
+    """A run goes on with the arguments of `PerceptualLoss` that it began with, whatever a recipe has now."""
+    if not (last := folder / _LAST).exists():
+        return otherwise
+    return torch.load(last, "cpu", weights_only=True).get("hyper_parameters", {}).get("perceptual", otherwise)
+
+
 def train(
     recipe: Recipe, data: Mixtures, folder: Path, device: str = "auto", **trainer_options: Any
 ) -> Recipe:
     """Go on from `last.ckpt` if the folder has one. It is rewritten after every epoch."""
-    last = folder / "last.ckpt"
+    last = folder / _LAST
     options = {"max_epochs": recipe.hparams["epochs"], "enable_progress_bar": sys.stderr.isatty()}
     trainer = lightning.Trainer(
         callbacks=[ModelCheckpoint(folder, filename=last.stem, enable_version_counter=False)],

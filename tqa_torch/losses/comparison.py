@@ -1,0 +1,108 @@
+"""The one analysis of a pair that the anchors and the learned features share."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from tqa_torch.dsp.batch import Padded, length_mask
+from tqa_torch.dsp.framing import frames
+from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV
+from tqa_torch.dsp.module import ConstantModule
+from tqa_torch.dsp.spectra import complex_spectra, power
+from tqa_torch.hearing.bark import band_matrix, bark_to_hz
+
+SPEECH_POWER = 10 ** (NOMINAL_LEVEL_DBOV / 10)
+LEAST_POWER = 1e-5  # in a bin, against white noise at the speech level
+
+_HOP_S = 0.016
+_HIGHEST_BARK = 24
+_HIGHEST_PHASE_HZ = 4_000  # the ear follows no waveform above it
+_LARGEST_RESTORING = 4.0  # 12 dB
+
+
+class Side(NamedTuple):
+    """One signal of the pair. White noise at the speech level has a power of 1 in each bin."""
+
+    signal: Padded  # as it came
+    low_spectra: Tensor  # complex, up to 4 kHz, and not yet restored
+    powers: Tensor  # (batch, frames, bins)
+    envelopes: Tensor  # the amplitudes in bands of one Bark
+
+
+class Comparison(NamedTuple):
+    """The estimate's powers and envelopes are those of the restored signal."""
+
+    found: Side
+    wanted: Side
+    inside: Tensor  # (batch, frames, 1): 1 before the padding
+    gain: Tensor  # (batch, 1, 1): of the estimate's speech
+    restoring: Tensor  # (batch, 1, 1)
+
+
+def hop_size(sample_rate: int) -> int:
+    """About 16 ms, in a size that the FFT likes."""
+    return 16 * round(_HOP_S * sample_rate / 16)
+
+
+def to_bands(edges_hz: Tensor, sample_rate: int) -> Tensor:
+    """From the powers of bins to their mean in each band below the Nyquist frequency. -> (bins, bands)."""
+    hop = hop_size(sample_rate)
+    bands = band_matrix(edges_hz[edges_hz <= sample_rate / 2], hop + 1, sample_rate / (2 * hop))
+    return bands / bands.sum(0)
+
+
+class Comparer(ConstantModule):
+    """Takes a pair with the target at the nominal speech level.
+
+    Turning the estimate down lowers its noise too. So that this never pays, the level costs by itself, and
+    all else judges the estimate restored to the target's level. What it then has above the target counts
+    `suppression_db` louder.
+    """
+
+    window: Tensor
+    to_barks: Tensor
+
+    def __init__(self, sample_rate: int, suppression_db: float) -> None:
+        super().__init__()
+        self.hop, self.excess_gain = hop_size(sample_rate), 10 ** (suppression_db / 10)
+        self.low_bins = 2 * self.hop * _HIGHEST_PHASE_HZ // sample_rate + 1
+        window = torch.hann_window(2 * self.hop)
+        self.register_constant("window", window / (window.square().sum() * SPEECH_POWER).sqrt())
+        self.register_constant(
+            "to_barks", to_bands(bark_to_hz(torch.arange(1.0, _HIGHEST_BARK + 1)), sample_rate)
+        )
+
+    def forward(self, estimate: Padded, target: Padded) -> Comparison:
+        found, wanted = self._side(estimate), self._side(target)
+        inside = length_mask(-(-target.lengths // self.hop), found.powers.shape[1])
+        inside = inside.unsqueeze(-1).to(found.powers.dtype)
+        wanted = wanted._replace(envelopes=wanted.envelopes * inside)
+        gain = _speech_gain(found.envelopes, wanted.envelopes)
+        restoring = (1 / gain).clamp(1, _LARGEST_RESTORING)
+        found = found._replace(
+            powers=found.powers * restoring.square(), envelopes=found.envelopes * restoring
+        )
+        if self.excess_gain != 1:
+            found = self._with_excess_weighted(found, wanted)
+        return Comparison(found._replace(envelopes=found.envelopes * inside), wanted, inside, gain, restoring)
+
+    def _with_excess_weighted(self, found: Side, wanted: Side) -> Side:
+        excess = (found.powers - wanted.powers).relu()
+        powers = torch.minimum(found.powers, wanted.powers) + self.excess_gain * excess
+        now, before = (part[..., : self.low_bins] + LEAST_POWER for part in (powers, found.powers))
+        return Side(found.signal, found.low_spectra * (now / before).sqrt(), powers, self._envelopes(powers))
+
+    def _side(self, signal: Padded) -> Side:
+        spectra = complex_spectra(frames(signal.samples, 2 * self.hop, self.hop), self.window)
+        powers = power(spectra)
+        return Side(signal, spectra[..., : self.low_bins], powers, self._envelopes(powers))
+
+    def _envelopes(self, powers: Tensor) -> Tensor:
+        return (powers @ self.to_barks.to(powers.dtype) + LEAST_POWER).sqrt()
+
+
+def _speech_gain(found: Tensor, wanted: Tensor) -> Tensor:
+    """From the bands' amplitudes. Cells count by the target's, so that the pauses have no say."""
+    shared, own = ((part * wanted).sum((1, 2), keepdim=True) + LEAST_POWER for part in (found, wanted))
+    return shared / own
