@@ -2,10 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -20,7 +20,7 @@ from tqa_torch.dsp.problems import describe
 from tqa_torch.losses.anchors import Anchors
 from tqa_torch.losses.comparison import Comparer
 from tqa_torch.losses.presets import MEASURES, PRESETS
-from tqa_torch.losses.terms import build_terms
+from tqa_torch.losses.terms import Terms, build_terms
 
 REDUCTIONS = ("mean", "sum", "none")
 
@@ -192,7 +192,7 @@ class PerceptualLoss(ConstantModule):
         self.check_device(estimate)
         if needs := [
             f"{name} needs {measures.shortest_s} s ({measures.shortest} samples)"
-            for measures in self.measures
+            for measures in cast("Iterable[Terms]", self.measures)
             if estimate.shape[-1] < measures.shortest
             for name in measures.names
         ]:
