@@ -9,6 +9,7 @@ from tqa_torch.dsp.pooling import moving_mean, weighted_mean
 from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, band_edges_hz
 
 _FLOOR = 1e-4  # of the mean power of these bins in active speech
+_LOST_RESPONSE = 0.01  # in power
 
 _PERIODIC_BINS = slice(12, 108)  # 375 to 3375 Hz, which every telephone channel has
 _ENVELOPE_BINS = 13  # 400 Hz: one spacing of the harmonics of the highest voice
@@ -38,6 +39,17 @@ def ripple(spectra: Tensor, active: Tensor) -> Tensor:
 def _flattened(bins: Tensor) -> Tensor:
     amplitude = bins.sqrt()
     return (amplitude / moving_mean(amplitude, _ENVELOPE_BINS, -1))[..., _MARGIN:-_MARGIN] - 1
+
+
+def without_lost_bins(degraded: Tensor, reference: Tensor, gain: Tensor, active: Tensor) -> Tensor:
+    """The reference's spectra up to the last of those bins, less the ones that a filter took from the other.
+
+    FREQ counts that loss. The degraded speech has `gain` times the reference's power.
+    """
+    degraded, reference = degraded[..., : _RIPPLE_BINS.stop], reference[..., : _RIPPLE_BINS.stop]
+    heard, sent = (weighted_mean((part + 0.01).sqrt(), active, 1) + 1e-6 for part in (degraded, reference))
+    response = ((heard / sent).square() / gain).square()
+    return reference * (response / (response + _LOST_RESPONSE**2))
 
 
 class Periodicity(ConstantModule):

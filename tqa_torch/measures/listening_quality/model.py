@@ -11,7 +11,7 @@ from tqa_torch.dsp.parts import for_both
 from tqa_torch.measures.listening_quality import additions, texture, transients
 from tqa_torch.measures.listening_quality.bands import Bands
 from tqa_torch.measures.listening_quality.constants import Constants
-from tqa_torch.measures.listening_quality.harmonics import Periodicity
+from tqa_torch.measures.listening_quality.harmonics import Periodicity, without_lost_bins
 from tqa_torch.measures.listening_quality.mapping import Curve, Form, ImpairmentMapping, blend, to_mos
 from tqa_torch.measures.listening_quality.modes import Mode
 from tqa_torch.measures.listening_quality.observation import Observation
@@ -112,10 +112,16 @@ class Model(BaseModel):
             "glitches": additions.glitches(speech, seen.jump_s, constants),
             "clicks": transients.clicks(speech.degraded, speech.ideal, speech.classes),
             "modulation_loss": additions.modulation_loss(speech, constants),
-            "periodicity_loss": additions.periodicity_loss(*self.pitch_strengths(seen), speech),
+            "periodicity_loss": additions.periodicity_loss(*self._strengths_in_band(seen, perceived), speech),
             "speech_absence": additions.speech_absence(speech),
         }
         return Findings(found, texture.direction(self._texture_shift(seen, perceived)))
+
+    def _strengths_in_band(self, seen: Observation, perceived: Perception) -> tuple[Tensor, Tensor]:
+        if seen.spectra is None:
+            return self.pitch_strengths(seen)
+        reference = without_lost_bins(*seen.spectra, perceived.gain, seen.active)
+        return for_both(self.periodicity, seen.spectra[0][..., : reference.shape[-1]], reference, seen.active)
 
     def _texture_shift(self, seen: Observation, perceived: Perception) -> Tensor:
         if seen.spectra is None:
