@@ -106,10 +106,8 @@ def periodicity_loss(degraded: Tensor, reference: Tensor, speech: Speech) -> Ten
     What steady noise covers is left to NOISE.
     """
     heard = pitch_exposure(speech)
-    lost, strength = (
-        weighted_mean(part * heard, speech.classes.active, 1)
-        for part in ((reference - degraded).relu(), reference)
-    )
+    both = torch.stack([(reference - degraded).relu(), reference])
+    lost, strength = weighted_mean(both * heard, speech.classes.active, -2)
     return lost / (strength + LEAST_HARMONICS)
 
 

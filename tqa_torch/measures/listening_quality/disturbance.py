@@ -1,8 +1,11 @@
 """The disturbance and added disturbance densities, from four variants of the two signals (2.11, 2.12)."""
 
-import torch
+from collections.abc import Callable
+from functools import partial
+
 from torch import Tensor
 
+from tqa_torch.dsp.parts import by_bands
 from tqa_torch.dsp.pooling import safe_power, weighted_mean
 from tqa_torch.measures.listening_quality.bands import over_pitch
 from tqa_torch.measures.listening_quality.constants import Constants
@@ -37,19 +40,22 @@ def disturbance_densities(
     for big distortions have a dead zone of their own.
     """
 
-    def plain(suppression: float, dead_zone: float) -> Tensor:
-        return audible_difference(subtract(degraded, suppression * noise), ideal, dead_zone)
+    def plain(degraded: Tensor, ideal: Tensor, noise: Tensor, dead_zone: float) -> Tensor:
+        return audible_difference(subtract(degraded, noise), ideal, dead_zone)
 
-    def added(suppression: float, dead_zone: float) -> Tensor:
-        cleaned = subtract(degraded, suppression * noise)
-        return (cleaned - (1 + dead_zone) * ideal).relu() * asymmetry(cleaned, ideal, constants)
+    def added(degraded: Tensor, ideal: Tensor, noise: Tensor, dead_zone: float) -> Tensor:
+        cleaned = subtract(degraded, noise)
+        return cleaned.sub(ideal, alpha=1 + dead_zone).relu() * asymmetry(cleaned, ideal, constants)
 
-    normal = plain(constants.final_suppression, constants.dead_zone)
-    big = plain(constants.big_final_suppression, constants.big_dead_zone)
-    normal_added = added(constants.added_final_suppression, constants.dead_zone)
-    big_added = added(constants.big_added_final_suppression, constants.big_dead_zone)
+    def variant(kind: Callable[..., Tensor], suppression: float, dead_zone: float) -> Tensor:
+        return by_bands(partial(kind, dead_zone=dead_zone), degraded, ideal, suppression * noise)
+
+    normal = variant(plain, constants.final_suppression, constants.dead_zone)
     share = big_distortion_share(normal, classes, constants)
-    return torch.lerp(normal, big, share), torch.lerp(normal_added, big_added, share)
+    normal = normal.lerp(variant(plain, constants.big_final_suppression, constants.big_dead_zone), share)
+    normal_added = variant(added, constants.added_final_suppression, constants.dead_zone)
+    big_added = variant(added, constants.big_added_final_suppression, constants.big_dead_zone)
+    return normal, normal_added.lerp(big_added, share)
 
 
 def clip_density(density: Tensor, constants: Constants) -> Tensor:

@@ -53,7 +53,8 @@ def _last_block(mel_power: Tensor, valid: Tensor, weights: Mapping[str, Tensor])
 
 def _stem(mel_power: Tensor, valid: Tensor, weights: Mapping[str, Tensor]) -> Tensor:
     """Each step sees its two frames and one on either side."""
-    levels, mels = pad((torch.log1p(mel_power) / 4 - 1) * valid, (0, 0, 1, 2)), mel_power.shape[-1]
+    levels = in_parts(lambda part, inside: (torch.log1p(part) / 4 - 1) * inside, mel_power, valid)
+    levels, mels = pad(levels, (0, 0, 1, 2)), mel_power.shape[-1]
     windows = levels.flatten(1).unfold(1, 4 * mels, 2 * mels)
     return in_parts(lambda part: _layer(part.contiguous(), weights, "stem"), windows)
 

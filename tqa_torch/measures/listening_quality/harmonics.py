@@ -2,11 +2,12 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from tqa_torch.dsp.module import ConstantModule
-from tqa_torch.dsp.parts import in_parts
+from tqa_torch.dsp.parts import for_both, in_parts
 from tqa_torch.dsp.pooling import moving_mean, weighted_mean
-from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, band_edges_hz
+from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, band_edges_hz, mean_amplitude
 
 _FLOOR = 1e-4  # of the mean power of these bins in active speech
 _LOST_RESPONSE = 0.01  # in power
@@ -31,12 +32,19 @@ def _floor(bins: Tensor, active: Tensor) -> Tensor:
     return _FLOOR * weighted_mean(bins.mean(-1, keepdim=True), active, 1) + 1e-3
 
 
-def ripple(spectra: Tensor, active: Tensor) -> Tensor:
+def steadiness(spectra: Tensor, active: Tensor) -> Tensor:
+    """How alike the harmonics of each frame are to those of the frame before. -> (batch, frames, 1)."""
+    bins = spectra[..., _RIPPLE_BINS]
+
+    def likeness(later: Tensor, earlier: Tensor, floor: Tensor) -> Tensor:
+        return (_ripple(later + floor) * _ripple(earlier + floor)).mean(-1, keepdim=True)
+
+    found = in_parts(likeness, bins[:, 1:], bins[:, :-1], _floor(bins, active).expand_as(active[:, 1:]))
+    return pad(found, (0, 0, 1, 0))
+
+
+def _ripple(bins: Tensor) -> Tensor:
     """The amplitudes of power spectra from 375 to 3375 Hz over their envelope, less one."""
-    return _flattened(above_floor(spectra[..., _RIPPLE_BINS], active))
-
-
-def _flattened(bins: Tensor) -> Tensor:
     amplitude = bins.sqrt()
     return (amplitude / moving_mean(amplitude, _ENVELOPE_BINS, -1))[..., _MARGIN:-_MARGIN] - 1
 
@@ -47,7 +55,7 @@ def without_lost_bins(degraded: Tensor, reference: Tensor, gain: Tensor, active:
     FREQ counts that loss. The degraded speech has `gain` times the reference's power.
     """
     degraded, reference = degraded[..., : _RIPPLE_BINS.stop], reference[..., : _RIPPLE_BINS.stop]
-    heard, sent = (weighted_mean((part + 0.01).sqrt(), active, 1) + 1e-6 for part in (degraded, reference))
+    heard, sent = for_both(mean_amplitude, degraded, reference, active)
     response = ((heard / sent).square() / gain).square()
     return reference * (response / (response + _LOST_RESPONSE**2))
 
@@ -68,6 +76,6 @@ class Periodicity(ConstantModule):
         bins, combs = spectra[..., _RIPPLE_BINS], self.combs.to(spectra.dtype)
 
         def strength(part: Tensor, floor: Tensor) -> Tensor:
-            return (_flattened(part + floor) @ combs).amax(-1, keepdim=True).relu()
+            return (_ripple(part + floor) @ combs).amax(-1, keepdim=True).relu()
 
         return in_parts(strength, bins, _floor(bins, active).expand_as(active))

@@ -55,6 +55,7 @@ def reverb_indicator(curve: Tensor) -> Tensor:
     total = torch.zeros_like(chance)
     for _ in range(_REFLECTIONS):
         amplitude, lag = remaining.max(-1, keepdim=True)
-        total = total + amplitude * delay_s[lag].sqrt()
-        remaining = remaining * ((delay_s - delay_s[lag]).abs() > _APART_S)
+        late_s = delay_s[lag]
+        total = total.addcmul(amplitude, late_s.sqrt())
+        remaining = remaining * ((delay_s - late_s).abs() > _APART_S)
     return total.squeeze(-1)

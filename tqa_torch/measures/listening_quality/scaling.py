@@ -68,7 +68,6 @@ def match_loudness(
     degraded: Tensor, reference: Tensor, classes: FrameClasses, constants: Constants
 ) -> Tensor:
     """The reference, scaled toward the degraded signal's loudness (2.11)."""
-    degraded_sone, reference_sone = (
-        weighted_mean(over_pitch(density), classes.active, 1) + 1 for density in (degraded, reference)
-    )
+    sone = torch.stack([over_pitch(degraded), over_pitch(reference)])
+    degraded_sone, reference_sone = weighted_mean(sone, classes.active, -2) + 1
     return reference * safe_power(degraded_sone / reference_sone, constants.loudness_matching)

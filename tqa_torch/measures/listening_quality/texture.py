@@ -12,9 +12,9 @@ from torch import Tensor
 from tqa_torch.checkpoint import check_format, find_checkpoint
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule
-from tqa_torch.dsp.parts import for_both
-from tqa_torch.dsp.pooling import larger, moving_mean, weighted_mean
-from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, received
+from tqa_torch.dsp.parts import by_bands, for_both
+from tqa_torch.dsp.pooling import larger, moving_mean
+from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, mean_amplitude, received
 from tqa_torch.measures.listening_quality.features import in_steps, mean_features
 from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
 from tqa_torch.measures.listening_quality.modes import Mode
@@ -36,19 +36,21 @@ def mean_shift(
 
     FREQ and `clicks` count a filter and a click, so neither may show here as well.
     """
-    degraded = degraded.clamp_max(_CLICK_MARGIN * larger(louder_neighbour(degraded), reference) + 1)
-    amplitudes = [
-        weighted_mean((part + 0.01).sqrt(), classes.active, 1) + 1e-6 for part in (degraded, reference)
-    ]
-    smooth = [moving_mean(part, _RESPONSE_MELS, -1) for part in amplitudes]
+    degraded = by_bands(_without_clicks, degraded, reference)
+    amplitudes = torch.stack(for_both(mean_amplitude, degraded, reference, classes.active))
+    smooth = moving_mean(amplitudes, _RESPONSE_MELS, -1)
     # The smooth response passes over the harmonics, and the other one follows the edge of a filter.
     response = torch.minimum(smooth[0] / smooth[1], _EDGE_MARGIN * amplitudes[0] / amplitudes[1])
-    filtered = reference * response.square().clamp_max(1)
+    reference = reference * response.square().clamp_max(1)
     active = in_steps(classes.active).mean(2)
     shares = active / (active.sum(1, keepdim=True) + 1e-6)
     return torch.sub(
-        *for_both(partial(mean_features, weights=weights), degraded, filtered, classes.valid, shares)
+        *for_both(partial(mean_features, weights=weights), degraded, reference, classes.valid, shares)
     )
+
+
+def _without_clicks(degraded: Tensor, reference: Tensor) -> Tensor:
+    return degraded.clamp_max(_CLICK_MARGIN * larger(louder_neighbour(degraded), reference) + 1)
 
 
 def direction(shift: Tensor, slight: float = _SLIGHT_SHIFT) -> Tensor:

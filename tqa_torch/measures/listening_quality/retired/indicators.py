@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.pooling import shifted, weighted_mean
+from tqa_torch.dsp.pooling import weighted_mean
 from tqa_torch.measures.listening_quality.additions import LEAST_HARMONICS, Speech, exposure, pitch_exposure
 from tqa_torch.measures.listening_quality.bands import Bands
-from tqa_torch.measures.listening_quality.harmonics import BAND_OF_BIN, above_floor, ripple
+from tqa_torch.measures.listening_quality.harmonics import BAND_OF_BIN, above_floor, steadiness
 from tqa_torch.measures.listening_quality.observation import Observation
 
 _SELF_MASKING = 0.06  # of a group's mean: the deep valleys of a high voice can fill up unheard
@@ -51,8 +51,7 @@ def steadiness_loss(seen: Observation, speech: Speech) -> Tensor:
     """The share that is gone of the harmonics' likeness from one frame to the next."""
     if seen.spectra is None:
         return torch.zeros_like(seen.reverb)
-    ripples = (ripple(spectra, seen.active) for spectra in seen.spectra)
-    found, own = ((part * shifted(part, 1, 1)).mean(-1, keepdim=True) for part in ripples)
+    found, own = (steadiness(spectra, seen.active) for spectra in seen.spectra)
     lost = _heard((own - found) * pitch_exposure(speech), speech)
     return lost / (_heard(own * pitch_exposure(speech, 0), speech) + LEAST_HARMONICS / 2)
 
