@@ -77,11 +77,11 @@ def tests_with_sig(data: Path) -> list[ListeningTest]:
 _overall_evidence = cache(gather_evidence)
 
 
-def as_speech_indicators(features: Features, left_out: set[str], data: Path) -> Features:
+def as_speech_indicators(features: Features, left_out: set[str], data: Path | None) -> Features:
     """Through the mapping of ListeningQuality, which must not have seen the tests that are `left_out`."""
     mapping = ImpairmentMapping(model.FORM, load_checkpoint(measure.QUALITY_CHECKPOINT, "listening_quality"))
     values = None
-    if left_out & set(shipped_tests(data)):
+    if data and left_out & set(shipped_tests(data)):
         overall = _overall_evidence(data)
         values = run_fit(
             overall, [rating for rating in overall.ratings if rating.test not in left_out]
@@ -91,7 +91,11 @@ def as_speech_indicators(features: Features, left_out: set[str], data: Path) -> 
 
 
 DISTORTION = mapping_predictor(measure.MEASURE_NAME, measure.FORM, measure.SCALE)._replace(
-    column="sig", public_tests=tests_with_sig, add_unrated=add_ladders, derive=as_speech_indicators
+    column="sig",
+    public_tests=tests_with_sig,
+    add_unrated=add_ladders,
+    derive=as_speech_indicators,
+    shipped=measure.DEFAULT_CHECKPOINT,
 )
 
 if __name__ == "__main__":

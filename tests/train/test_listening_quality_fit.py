@@ -1,9 +1,11 @@
 import pytest
+import soundfile
 import torch
 
 import tqa_torch as tqa
 from tqa_torch import simulation as sim
 from tqa_torch.checkpoint import Checkpoint
+from train.fitting.command import fit_command
 from train.fitting.evidence import Evidence, Rating
 from train.listening_quality.fit import QUALITY
 from train.speech_distortion import DISTORTION
@@ -43,3 +45,28 @@ def test_the_measure_gives_the_scores_of_its_fit(evidence, pairs, tmp_path, pred
     Checkpoint("mine", predictor.name, fitted.constants()).save(tmp_path / "mine.json")
     scores = build(RATE, checkpoint=tmp_path / "mine.json")(*pairs)
     torch.testing.assert_close(scores.double(), fitted.scores(), atol=2e-3, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("predictor", "build"), [(QUALITY, tqa.ListeningQuality), (DISTORTION, tqa.SpeechDistortion)]
+)
+def test_with_no_data_folder_the_shipped_constants_are_adapted(
+    pairs, tmp_path, monkeypatch, predictor, build
+):
+    monkeypatch.delenv("TQA_DATA", raising=False)
+    soundfile.write(tmp_path / "clean.wav", pairs[1][0], RATE)
+    rows = [f"degraded,reference,{predictor.column}"]
+    for item, mos in enumerate(RATINGS):
+        soundfile.write(tmp_path / f"{item}.wav", pairs[0][item], RATE)
+        rows.append(f"{item}.wav,clean.wav,{mos:.1f}")
+    (tmp_path / "test.csv").write_text("\n".join(rows))
+
+    def scores(name, *flags):
+        words = ["--manifest", tmp_path / "test.csv", "--epochs", 1, "-o", tmp_path / name, *flags]
+        assert fit_command("any", predictor, words=list(map(str, words))) == 0
+        return build(RATE, checkpoint=tmp_path / name)(*pairs)
+
+    shipped = build(RATE)(*pairs)
+    torch.testing.assert_close(scores("held.json", "--pull", 1e6), shipped, atol=0.02, rtol=0)
+    _, before, after = 1 - torch.corrcoef(torch.stack([RATINGS, shipped, scores("mine.json")]))[0]
+    assert after < 0.9 * before

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -67,6 +68,9 @@ def fit_command(script: str, *predictors: Predictor, words: Sequence[str] | None
     )
     arguments = parser.parse_args(words)
     predictor = by_name[arguments.measure] if len(by_name) > 1 else predictors[0]
+    if predictor.shipped and arguments.manifests and not arguments.data and not arguments.public:
+        print(f"There is no data folder, so this adapts {predictor.shipped} to your ratings", file=sys.stderr)
+        predictor = predictor.adapting(predictor.shipped)
     if arguments.public is None:
         arguments.public = bool(predictor.add_unrated) or not arguments.manifests
     if not arguments.manifests and (arguments.column or not arguments.public):
@@ -99,8 +103,9 @@ def _warn_of_reversed_tests(ratings: list[Rating], scores: Tensor) -> None:
 
 def _fit(predictor: Predictor, arguments: argparse.Namespace) -> None:
     public = predictor.public_tests(arguments.data) if arguments.public else []
+    adapts = bool(predictor.shipped) and not predictor.add_unrated
     own = [
-        ListeningTest(str(path), path, predictor.column, sets_scale=not (index or public))
+        ListeningTest(str(path), path, predictor.column, sets_scale=not (index or public or adapts))
         for index, path in enumerate(arguments.manifests)
     ]
     paths = [test.path.resolve() for test in own + public]
@@ -108,7 +113,7 @@ def _fit(predictor: Predictor, arguments: argparse.Namespace) -> None:
         raise CorpusError(f"{repeated[0]} would count twice, and be in the fit that is checked on it")
     evidence = predictor.gather(own + public, arguments.data)
     ratings = evidence.ratings
-    _check_enough(ratings, 0 if predictor.add_unrated else len(predictor.bounds))
+    _check_enough(ratings, 0 if predictor.add_unrated or adapts else len(predictor.bounds))
 
     per_file: dict[str, float] = {}
     per_condition: dict[str, float] = {}
@@ -120,7 +125,7 @@ def _fit(predictor: Predictor, arguments: argparse.Namespace) -> None:
             "the fit is not checked: that takes a second test, or two talkers and a 'speaker' in every row"
         )
     systems = sum(rating.of_system for rating in ratings)
-    facts = {
+    facts: dict[str, Any] = {
         "package_version": __version__,
         "pull": predictor.pull,
         "epochs": predictor.epochs,
@@ -130,6 +135,8 @@ def _fit(predictor: Predictor, arguments: argparse.Namespace) -> None:
         "pearson_per_file": per_file,
         "pearson_per_condition": per_condition,
     }
+    if adapts:
+        facts["adapted_from"] = predictor.shipped
     fit = predictor.fit(evidence, ratings)
     _warn_of_reversed_tests(ratings, fit.scores())
     Checkpoint(arguments.output.stem, predictor.name, fit.constants(), facts).save(arguments.output)

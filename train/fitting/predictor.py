@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from tqa_torch.checkpoint import Bounds
+from tqa_torch.checkpoint import Bounds, load_checkpoint
 from train.fitting.evidence import Evidence, Features, Observe, Rating, ReferenceUse
 from train.fitting.fit import ConstantsFit
 from train.fitting.objective import Objective, Weighing
 from train.fitting.ratings import ListeningTest, shipped_tests
+
+_ADAPTING_PULL = 100.0  # stands in for all the ratings and simulations that the shipped constants rest on
 
 
 def all_public_tests(data: Path) -> list[ListeningTest]:
@@ -30,6 +32,7 @@ class Predictor(NamedTuple):
         public_tests: those to take from the data folder.
         add_unrated: adds targets and steps on speech that it simulates from the data folder.
         derive: changes the features before each fit. It is told the tests left out, and the data folder.
+        shipped: the checkpoint to adapt where the data folder for `add_unrated` is missing.
     """
 
     name: str
@@ -40,10 +43,17 @@ class Predictor(NamedTuple):
     reference: ReferenceUse = "required"
     public_tests: Callable[[Path], list[ListeningTest]] = all_public_tests
     add_unrated: Callable[[Evidence, Path], None] | None = None
-    derive: Callable[[Features, set[str], Path], Features] | None = None
+    derive: Callable[[Features, set[str], Path | None], Features] | None = None
+    shipped: str | None = None
     weighing: Weighing = Weighing()
     pull: float = 3.0
     epochs: int = 10
+
+    def adapting(self, checkpoint: str) -> "Predictor":
+        """Starts from that checkpoint's constants, and is held to them firmly."""
+        constants = load_checkpoint(checkpoint, self.name).constants
+        bounds = {name: limits._replace(start=constants[name]) for name, limits in self.bounds.items()}
+        return self._replace(bounds=bounds, add_unrated=None, pull=_ADAPTING_PULL)
 
     def gather(self, tests: Iterable[ListeningTest], data: Path | None = None) -> Evidence:
         evidence = Evidence(self.observe, data=data)
@@ -56,7 +66,7 @@ class Predictor(NamedTuple):
     def fit(self, evidence: Evidence, ratings: list[Rating]) -> ConstantsFit:
         """To these `ratings` and to all the unrated evidence."""
         features = evidence.features()
-        if self.derive and evidence.data:
+        if self.derive:
             left_out = {rating.test for rating in evidence.ratings} - {rating.test for rating in ratings}
             features = self.derive(features, left_out, evidence.data)
         score = partial(self.predict, {name: value.double() for name, value in features.items()})

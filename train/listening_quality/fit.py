@@ -10,7 +10,7 @@ from tqa_torch.dsp.checks import check_pair
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.problems import Problem, describe, flag
 from tqa_torch.measures.listening_quality.mapping import Form, ImpairmentMapping, to_mos
-from tqa_torch.measures.listening_quality.measure import MEASURE_NAME
+from tqa_torch.measures.listening_quality.measure import DEFAULT_CHECKPOINT, MEASURE_NAME
 from tqa_torch.measures.listening_quality.model import FORM, Model
 from tqa_torch.measures.listening_quality.modes import MODES, Mode
 from tqa_torch.measures.listening_quality.observation import Observer
@@ -51,7 +51,9 @@ def mapping_predictor(name: str, form: Form, scale: Mode) -> Predictor:
     return Predictor(name, form.bounds, observe, predict, weighing=Weighing(highest_score=scale.highest_mos))
 
 
-QUALITY = mapping_predictor(MEASURE_NAME, FORM, MODES["swb"])._replace(add_unrated=add_simulated)
+QUALITY = mapping_predictor(MEASURE_NAME, FORM, MODES["swb"])._replace(
+    add_unrated=add_simulated, shipped=DEFAULT_CHECKPOINT
+)
 
 
 def gather_evidence(data: Path) -> Evidence:
