@@ -49,8 +49,8 @@ class _Power(torch.autograd.Function):
 
     @staticmethod
     def forward(spectrum: Tensor) -> Tensor:
-        real, imaginary = torch.view_as_real(spectrum.resolve_conj()).square().unbind(-1)
-        return real + imaginary
+        real, imaginary = torch.view_as_real(spectrum.resolve_conj()).unbind(-1)
+        return torch.addcmul(real * real, imaginary, imaginary)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Tensor], output: Tensor) -> None:
