@@ -66,10 +66,13 @@ def main() -> None:
         "mel": mel_l1,
     }
     print("| test | ratings |", " | ".join(losses), "|\n" + "|---" * (len(losses) + 2) + "|")
+    rows = []
     for name in TESTS:
         test = read_test(name)
-        cells = [f"{agreement(loss, test):.2f}" for loss in losses.values()]
+        rows.append([agreement(loss, test) for loss in losses.values()])
+        cells = [f"{value:.2f}" for value in rows[-1]]
         print(f"| {name.partition('/')[2]} | {len(test)} |", " | ".join(cells), "|", flush=True)
+    print("| mean | |", " | ".join(f"{fmean(column):.2f}" for column in zip(*rows, strict=True)), "|")
 
 
 if __name__ == "__main__":
