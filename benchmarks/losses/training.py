@@ -28,6 +28,7 @@ Contender = tuple[str, dict[str, Any]]
 _REDUCING: dict[str, Contender] = {
     "preset": ("perceptual", noise_reduction.LOSS),
     "anchors_alone": ("perceptual", {**noise_reduction.LOSS, "measures": {}}),
+    "no_preset": ("perceptual", {}),
     **{name: (name, {}) for name in ("si_sdr", "stft", "compressed", "torch_pesq")},
     "gentle": ("perceptual", {**noise_reduction.LOSS, "suppression_db": -10.0}),
     "strong": ("perceptual", {**noise_reduction.LOSS, "suppression_db": 10.0}),

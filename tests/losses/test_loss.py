@@ -151,11 +151,18 @@ def test_a_non_finite_item_counts_for_nothing(mixed, estimate, target):
     assert gradient.abs().sum(-1).bool().tolist() == [True, False, True]
 
 
+@pytest.fixture(scope="module")
+def with_every_term():
+    return tqa.PerceptualLoss(RATE, EVERY_MEASURE, complex_anchor=1, mel_anchor=1, suppression_db=20)
+
+
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
-def test_hard_batches_stay_finite(mixed, seed):
+def test_hard_batches_stay_finite(with_every_term, seed):
     estimate, target, lengths = hard_batch(seed)
-    assert mixed(estimate, target, lengths).isfinite().all()
-    assert slope(mixed, estimate, target, lengths=lengths).isfinite().all()
+    value = with_every_term(estimate.requires_grad_(), target, lengths)
+    assert value.isfinite()
+    assert torch.autograd.grad(value, estimate)[0].isfinite().all()
 
 
 def test_the_gradient_agrees_with_finite_differences(mixed, estimate, target):

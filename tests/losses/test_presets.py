@@ -3,12 +3,9 @@ import warnings
 
 import pytest
 import torch
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from torch._dynamo.testing import CompileCounter
 
 import tqa_torch as tqa
-from benchmarks.losses.hard_batches import hard_batch
 from tests.closeness import near
 from tests.losses.test_loss import slope
 from tqa_torch import simulation as sim
@@ -110,14 +107,6 @@ def test_ten_lengths_need_two_graphs(estimate, target):
         pair = estimate[:, :size].clone(), target[:, :size].clone()
         torch.testing.assert_close(slope(compiled, *pair), slope(loss, *pair), atol=1e-4, rtol=1e-3)
         assert 1 <= counter.frame_count <= 2
-
-
-@settings(max_examples=15)
-@given(st.integers(0, 10**6))
-def test_hard_batches_stay_finite(loss, seed):
-    estimate, target, lengths = hard_batch(seed)
-    assert loss(estimate, target, lengths).isfinite().all()
-    assert slope(loss, estimate, target, lengths=lengths).isfinite().all()
 
 
 def test_the_two_scales_share_one_observation(estimate, target, monkeypatch):

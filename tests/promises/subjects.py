@@ -161,17 +161,8 @@ SUBJECTS = {
     "speech_distortion": Subject(tqa.SpeechDistortion, variant=True, compiles_whole=False),
     "qabe": Subject(lambda rate: tqa.QABE(rate), compiles_whole=False),
     "qabe_in_step": Subject(lambda rate: tqa.QABE(rate, align=False)),
-    "loss": Subject(
-        Loss,
-        gives_mos=False,
-        faults=VALUE_FAULTS,
-        variant=True,
-        any_two_lengths=False,
-        ignores_filler=False,
-        same_at_any_rate=False,
-    ),
     **{
-        f"loss_{preset}": Subject(
+        f"loss_{preset}" if preset else "loss": Subject(
             partial(Loss, preset=preset),
             gives_mos=False,
             faults=VALUE_FAULTS,
@@ -180,7 +171,7 @@ SUBJECTS = {
             ignores_filler=False,
             same_at_any_rate=False,
         )
-        for preset in ("enhancement", "generative")
+        for preset in (None, "enhancement", "generative")
     },
     "intelligibility": AmongNoise(
         Intelligibility, faults=(*FAULTS, *REFERENCE_FAULTS[2:]), names=("noise", "speech")
