@@ -34,6 +34,15 @@ def test_the_largest_impairment_names_the_damage(voice, degrade, kind):
     assert max(impairments, key=impairments.get) == kind
 
 
+@pytest.mark.parametrize("band_hz", [(300, 3_400), (None, 1_500)])
+def test_neither_soft_noise_nor_a_click_excuses_muffled_speech(voice, band_hz):
+    muffled = sim.band_limit(voice, RATE, *band_hz)
+    clicks = 4.0 * (torch.arange(len(voice)) == torch.arange(4_000, len(voice), 8_000).unsqueeze(-1))
+    added = torch.stack([0 * voice, *clicks, *(sim.add_noise(voice, RATE, db) - voice for db in (40, 30))])
+    alone, *others = tqa.SpeechDistortion(RATE, align=False)(muffled + added, voice.expand_as(added))
+    assert max(others) < alone + 0.05
+
+
 def test_it_shares_the_work_of_a_listening_quality_with_its_own_settings(voice):
     rough, distortion, quality = (
         sim.mnru(voice, RATE, 20),

@@ -15,6 +15,7 @@ from tqa_torch.checkpoint import load_checkpoint
 from tqa_torch.dsp.checks import Lengths
 from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.module import ConstantModule, full_precision
+from tqa_torch.dsp.pooling import smooth_step
 from tqa_torch.dsp.result import Result
 from tqa_torch.measures.listening_quality import ListeningQuality, ListeningQualityDetails
 from tqa_torch.measures.listening_quality.mapping import Curve, Form, ImpairmentMapping, Impairments, to_mos
@@ -43,17 +44,21 @@ _KINDS = {
     "interruptions": ("glitches", "clicks", "frame_repeat", "alignment_jumps", "loudness_jumps"),
     "masking": ("noise", "added_disturbance"),
 }
-_HIDES_PITCH, _HIDES_COLOUR = 0.45, 1.0  # the impairments that halve them
+_HIDES_PITCH = 0.45  # the impairment by noise or a filter that halves its loss
+_CLICK_AS_NOISE = 3.0  # the most that a click in a pause costs as noise, over what it costs as a click
+_EXPLAINS_COLOUR = (0.4, 0.8)  # noise over FREQ: below, a filter is at work; above, the noise alone
 
 
 def speech_indicators(impairments: Mapping[str, Tensor], speech_absence: Tensor) -> dict[str, Tensor]:
     """From the impairments of `ListeningQuality`, and its indicator `speech_absence`."""
-    # Noise that drowns a band passes for a filter, and both pass for a loss of pitch.
+    # Noise passes for a loss of pitch, and where it drowns a band for a filter. A click must hide neither.
     noise, freq = impairments["noise"], impairments["freq"]
-    hidden = (noise.square() + freq.square()) / _HIDES_PITCH**2
+    steady = (noise - _CLICK_AS_NOISE * impairments["clicks"]).relu()
+    drowning = torch.minimum(noise, impairments["added_disturbance"])
+    hidden = (steady.square() + freq.square()) / _HIDES_PITCH**2
     own = {
         **impairments,
-        "freq": freq / (1 + (noise / _HIDES_COLOUR).square()),
+        "freq": freq * (1 - smooth_step(drowning / (freq + 0.01), *_EXPLAINS_COLOUR)),
         "periodicity_loss": impairments["periodicity_loss"] * torch.exp2(-hidden),
     }
     kinds = {
