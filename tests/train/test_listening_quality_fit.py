@@ -51,7 +51,7 @@ def test_the_measure_gives_the_scores_of_its_fit(evidence, pairs, tmp_path, pred
     ("predictor", "build"), [(QUALITY, tqa.ListeningQuality), (DISTORTION, tqa.SpeechDistortion)]
 )
 def test_with_no_data_folder_the_shipped_constants_are_adapted(
-    pairs, tmp_path, monkeypatch, predictor, build
+    pairs, tmp_path, monkeypatch, capsys, predictor, build
 ):
     monkeypatch.delenv("TQA_DATA", raising=False)
     soundfile.write(tmp_path / "clean.wav", pairs[1][0], RATE)
@@ -70,3 +70,6 @@ def test_with_no_data_folder_the_shipped_constants_are_adapted(
     torch.testing.assert_close(scores("held.json", "--pull", 1e6), shipped, atol=0.02, rtol=0)
     _, before, after = 1 - torch.corrcoef(torch.stack([RATINGS, shipped, scores("mine.json")]))[0]
     assert after < 0.9 * before
+    assert float(capsys.readouterr().out.rpartition("r = ")[2][:5]) == pytest.approx(
+        1 - before.item(), abs=0.005
+    )

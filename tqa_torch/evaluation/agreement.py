@@ -73,10 +73,9 @@ def _correlation(method: Callable[..., Any], scores: np.ndarray, ratings: np.nda
         return Estimate()
     value = float(method(scores, ratings).statistic)
     factor, lost = _FISHER_VARIANCE[method]
-    if len(scores) <= lost:
+    # A few items fall into perfect order by chance, and the transform knows no interval there.
+    if len(scores) <= lost or abs(value) >= 1 - 1e-12:
         return Estimate(value)
-    if abs(value) >= 1:
-        return Estimate(value, value, value)
     centre, reach = math.atanh(value), stats.norm.isf(_TAIL) * math.sqrt(factor / (len(scores) - lost))
     return Estimate(value, math.tanh(centre - reach), math.tanh(centre + reach))
 

@@ -79,7 +79,7 @@ def fit_command(script: str, *predictors: Predictor, words: Sequence[str] | None
         parser,
         arguments.data,
         *["rated"] * arguments.public,
-        *["speech", "noise"] * bool(predictor.add_unrated),
+        *["speech", "noise", "standards"] * bool(predictor.add_unrated),
     )
     check_new_file(parser, arguments.output)
     return run_command(
@@ -145,4 +145,9 @@ def _fit(predictor: Predictor, arguments: argparse.Namespace) -> None:
             f"{name:45} r = {figure:.3f}"
             + (f", per condition {per_condition[name]:.3f}" if name in per_condition else "")
         )
+    if adapts:
+        before = predictor._replace(epochs=0).fit(evidence, ratings).scores()
+        for test, own_ratings in by_test(ratings).items():
+            with suppress(StatisticsError):
+                print(f"{f'{test}, before the fit':45} r = {pearson(own_ratings, before):.3f}")
     print(f"wrote {arguments.output}")

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import soundfile
@@ -63,3 +65,17 @@ def test_what_was_done_to_the_channels_is_a_warning():
 def test_a_pair_that_cannot_be_scored_raises_with_the_reason(arguments, error, words):
     with pytest.raises(error, match=words):
         tqa.score(*arguments)
+
+
+def test_the_habits_of_pesq_and_of_16_bit_samples_are_noticed():
+    noisy = add_noise(CLEAN, RATE, 10)
+    with pytest.warns(CorpusWarning, match="reference is noisier"):
+        tqa.score(CLEAN, noisy, RATE)
+    with pytest.warns(CorpusWarning, match="all but silent"):
+        tqa.score(noisy / 32_768, CLEAN, RATE)
+    with pytest.raises(TypeError, match="PESQ's reversed"):
+        tqa.score(RATE, CLEAN, noisy, "wb")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        tqa.score(noisy, CLEAN, RATE)
+        tqa.score(noisy, noisy, RATE)

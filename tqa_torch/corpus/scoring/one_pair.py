@@ -47,6 +47,8 @@ def score(
     >>> score(add_noise(clean, 16_000, 10).numpy(), clean.numpy(), 16_000) < 3
     True
     """
+    if isinstance(degraded, int):
+        raise TypeError("The order is score(degraded, reference, sample_rate), which is PESQ's reversed")
     measure, *others = chosen_measures(measure)
     if others:
         raise CorpusError(f"score gives one number. Ask for each by itself: {', '.join([measure, *others])}")

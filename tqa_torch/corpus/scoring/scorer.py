@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import starmap
+from itertools import compress, starmap
 from typing import Any
 
 import torch
@@ -19,10 +19,14 @@ from tqa_torch.corpus.scoring.measures import assign_checkpoints, build_measure,
 from tqa_torch.corpus.scoring.together import analyze_together
 from tqa_torch.dsp.batch import Padded, pad_signals
 from tqa_torch.dsp.checks import MIN_SAMPLE_RATE
+from tqa_torch.dsp.pooling import quantile
 from tqa_torch.dsp.resampling import Resampler
 
 NOT_FOUND_NOTE = "the reference was not found in the degraded recording; check that the two belong together"
+SWAPPED_NOTE = "the reference is noisier than the degraded recording, which comes first, unlike in PESQ"
+SILENT_NOTE = "the degraded recording is all but silent; samples should lie in [-1, 1]"
 _MODULES_KEPT = 32  # a corpus may have any number of rates
+_NOISY_FLOOR = 0.1  # the loudness of weak frames over that of strong ones, with noise near 20 dB SNR
 _DITHER_SPAN = 4 / 32_768
 
 Recordings = tuple[Recording, ...]  # the degraded one, and the reference if there is one
@@ -64,7 +68,9 @@ class Scorer:
         groups: dict[tuple[tuple[str, ...], tuple[int, ...]], dict[int, Recordings]] = defaultdict(dict)
         for row, decoded in batch.items():
             names, problems = self._fit_measures(decoded)
-            outcomes[row] = Outcome({}, problems, is_final=not problems, notes=decoded.notes)
+            is_faint = not problems and decoded.degraded is not None and _is_silent(decoded.degraded)
+            notes = (*decoded.notes, *[SILENT_NOTE] * is_faint)
+            outcomes[row] = Outcome({}, problems, is_final=not problems, notes=notes)
             if names:
                 recordings = tuple(filter(None, (decoded.degraded, decoded.reference)))
                 groups[names, tuple(part.sample_rate for part in recordings)][row] = recordings
@@ -124,8 +130,7 @@ class Scorer:
 
     def _values(self, name: str, details: Any) -> tuple[str, dict[str, list[Any]]]:
         values = {"problem": details.problem, name: details.score.tolist()}
-        if (is_found := getattr(details, "reference_found", None)) is not None:
-            values["reference_found"] = is_found.tolist()
+        values["notes"] = _notes(details)
         if self.indicators:
             values |= {label: getattr(details, label) for label in MEASURES[name].labels}
             values |= {indicator_column(name, key): part.tolist() for key, part in details.indicators.items()}
@@ -136,7 +141,7 @@ class Scorer:
         for cells in zip(*found.values(), strict=True):
             values = dict(zip(found, cells, strict=True))
             problem, score = values.pop("problem"), values.pop(name)
-            notes = () if values.pop("reference_found", True) else (NOT_FOUND_NOTE,)
+            notes = values.pop("notes")
             if math.isfinite(score):
                 shown = {key: cell for key, value in values.items() if (cell := _rounded(value)) is not None}
                 outcomes.append(Outcome({name: round(score, SCORE_DECIMALS), **shown}, notes=notes))
@@ -154,8 +159,20 @@ class Scorer:
             column: str if column in MEASURES[name].labels else float
             for name, found in self._analyze([(silence, silence)], self.names).items()
             for column in found
-            if column not in ("problem", "reference_found")
+            if column not in ("problem", "notes")
         }
+
+
+def _notes(details: Any) -> list[tuple[str, ...]]:
+    """For each item, the signs that it is not the pair that the user meant."""
+    signs = {NOT_FOUND_NOTE: ~getattr(details, "reference_found", torch.ones_like(details.score).bool())}
+    if hasattr(details, "reference_loudness"):
+        both = torch.stack([details.degraded_loudness.sum(-1), details.reference_loudness.sum(-1)])
+        weak, strong = (quantile(both, details.judged, share) for share in (0.1, 0.9))
+        own_floor, reference_floor = weak / strong
+        signs[SWAPPED_NOTE] = reference_floor > _NOISY_FLOOR + 2 * own_floor
+    by_item = zip(*(sign.tolist() for sign in signs.values()), strict=True)
+    return [tuple(compress(signs, found)) for found in by_item]
 
 
 def _batch(recordings: Recordings, device: torch.device) -> Padded:
