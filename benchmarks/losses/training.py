@@ -29,6 +29,10 @@ _REDUCING: dict[str, Contender] = {
     "preset": ("perceptual", noise_reduction.LOSS),
     "anchors_alone": ("perceptual", {**noise_reduction.LOSS, "measures": {}}),
     "no_preset": ("perceptual", {}),
+    "blend": (
+        "perceptual",
+        {"measures": {"listening_quality": 1.0, "speech_features": 8.0}, "mel_anchor": 1.0},
+    ),
     **{name: (name, {}) for name in ("si_sdr", "stft", "compressed", "torch_pesq")},
     "gentle": ("perceptual", {**noise_reduction.LOSS, "suppression_db": -10.0}),
     "strong": ("perceptual", {**noise_reduction.LOSS, "suppression_db": 10.0}),
