@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import torch
@@ -13,10 +13,11 @@ from benchmarks.speed.timing import (
     PAIRS,
     RATE,
     SECONDS,
+    in_fresh_process,
     load_pairs,
     load_traffic,
     median_seconds,
-    peak_memory_gb,
+    resident_peak_gb,
 )
 from tqa_torch import simulation as sim
 
@@ -44,7 +45,6 @@ def duels(degraded: Tensor, reference: Tensor, device: str) -> list[Duel]:
     """Every call ends by reading its result, so that a GPU has finished."""
     import metasona
     import pesq
-    from speechmos import dnsmos
     from torch_pesq import PesqLoss
 
     noisy = sim.add_noise(reference, RATE, 15.0, noise=load_traffic())
@@ -98,11 +98,6 @@ def duels(degraded: Tensor, reference: Tensor, device: str) -> list[Duel]:
         Duel("QABE", score(tqa.QABE(RATE), *pair), *pesq_on_pairs),
         Duel("SpeechDistortion", score(tqa.SpeechDistortion(RATE), *pair), *pesq_on_pairs),
         Duel(*intrusiveness, *pesq_batch("pesq_batch, on the same", noisy)),
-        Duel(
-            *intrusiveness,
-            "DNSMOS (speechmos)",
-            each(lambda judged, _: dnsmos.run(judged.clip(-1, 1), RATE), noisy),
-        ),
         *(
             Duel(
                 f"Loudness, {method}",
@@ -118,8 +113,14 @@ def duels(degraded: Tensor, reference: Tensor, device: str) -> list[Duel]:
     ]
 
 
-def score_once(name: str) -> None:
+def _timed(index: int, device: str, rounds: int) -> list[float]:
+    duel = duels(*load_pairs(), device)[index]
+    return list(median_seconds({"ours": duel.call, "peer": duel.peer_call}, rounds).values())
+
+
+def _peak_gb(name: str) -> float:
     getattr(tqa, name)(RATE)(*load_pairs())
+    return resident_peak_gb()
 
 
 def main() -> None:
@@ -128,21 +129,16 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--only", default="", help="a part of the name of ours, such as QABE")
     arguments = parser.parse_args()
-    memory_gb = {
-        name: peak_memory_gb(partial(score_once, name))
-        for name in ("ListeningQuality", "QABE", "NoiseIntrusiveness")
-        if arguments.only in name
-    }
-    chosen = [duel for duel in duels(*load_pairs(), arguments.device) if arguments.only in duel.ours]
-    calls = {name: call for duel in chosen for name, call in (duel[:2], duel[2:])}
-    seconds = median_seconds(calls, arguments.rounds)
-
     print(
         f"{PAIRS} pairs of {SECONDS} s at {RATE} Hz, {arguments.device}, {torch.get_num_threads()} threads\n"
     )
     print("| ours | ms | peer | ms | times as fast |\n|---|---|---|---|---|")
-    for duel in chosen:
-        ours, peer = seconds[duel.ours], seconds[duel.peer]
-        print(f"| {duel.ours} | {1000 * ours:.0f} | {duel.peer} | {1000 * peer:.0f} | {peer / ours:.2f} |")
-    for name, peak_gb in memory_gb.items():
-        print(f"Peak memory of {name}: {peak_gb:.2f} GB")
+    for index, duel in enumerate(duels(*load_pairs(), "cpu")):
+        if arguments.only in duel.ours:
+            ours, peer = in_fresh_process(_timed, index, arguments.device, arguments.rounds)
+            print(
+                f"| {duel.ours} | {1000 * ours:.0f} | {duel.peer} | {1000 * peer:.0f} | {peer / ours:.2f} |"
+            )
+    for name in ("ListeningQuality", "QABE", "NoiseIntrusiveness"):
+        if arguments.only in name:
+            print(f"Peak memory of {name}: {in_fresh_process(_peak_gb, name):.2f} GB")

@@ -3,9 +3,7 @@
 import argparse
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 from typing import Any
 from unittest.mock import patch
 
@@ -14,7 +12,7 @@ from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import tqa_torch as tqa
-from benchmarks.speed.timing import RATE, load_pairs, median_seconds, resident_peak_gb
+from benchmarks.speed.timing import RATE, in_fresh_process, load_pairs, median_seconds, resident_peak_gb
 from tqa_torch import simulation as sim
 from tqa_torch.alignment import path
 from tqa_torch.dsp.resampling import resample
@@ -77,18 +75,16 @@ def _cost(name: str, rate: int, batch: int, seconds: int, rounds: int) -> tuple[
     return min(times), resident_peak_gb()
 
 
-def cost(*arguments: Any) -> tuple[float, float]:
-    with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
-        return fresh_process.submit(_cost, *arguments).result()
-
-
 def growth(name: str) -> list[str]:
-    base, *larger = (cost(name, RATE, batch, seconds, 2) for batch, seconds in ((16, 8), (16, 80), (160, 8)))
+    base, *larger = (
+        in_fresh_process(_cost, name, RATE, batch, seconds, 2)
+        for batch, seconds in ((16, 8), (16, 80), (160, 8))
+    )
     return [f"{found[0] / base[0]:.1f}, {found[1] / base[1]:.1f}" for found in larger]
 
 
 def half_an_hour(name: str) -> list[str]:
-    seconds, peak_gb = cost(name, 48_000, 1, 1_800, 1)
+    seconds, peak_gb = in_fresh_process(_cost, name, 48_000, 1, 1_800, 1)
     return [f"{seconds:.0f}", f"{peak_gb:.1f}"]
 
 

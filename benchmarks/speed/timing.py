@@ -6,8 +6,9 @@ import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from multiprocessing import get_context, set_start_method
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -58,15 +59,10 @@ def median_seconds(calls: dict[str, Callable[[], object]], rounds: int) -> dict[
     return {name: statistics.median(taken[1:]) for name, taken in times.items()}
 
 
-def peak_memory_gb(job: Callable[[], object]) -> float:
-    """Of a fresh process that runs `job`, torch included. The job must pickle."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
-        return fresh_process.submit(_run_and_gauge, job).result()
-
-
-def _run_and_gauge(job: Callable[[], object]) -> float:
-    job()
-    return resident_peak_gb()
+def in_fresh_process(job: Callable[..., Any], *arguments: Any) -> Any:
+    """Where no earlier work has shaped the heap. The job's own processes start as they would anywhere."""
+    with ProcessPoolExecutor(1, get_context("spawn"), set_start_method, (None, True)) as process:
+        return process.submit(job, *arguments).result()
 
 
 def resident_peak_gb() -> float:

@@ -1,7 +1,6 @@
 """The best path through the lags of successive sections, where every change has a price."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import torch
 from torch import Tensor
@@ -37,10 +36,7 @@ def search_on_cpu(match: Tensor, rewards: Tensor, shifts: Tensor | None, slope: 
     from tqa_torch.alignment import path_kernel
 
     arrays = _arrays(match, rewards, shifts)
-    shares = min(torch.get_num_threads(), len(match))
-    with ThreadPoolExecutor(shares) as threads:
-        columns = ([share.numpy() for share in part.tensor_split(shares)] for part in arrays)
-        list(threads.map(lambda *share: path_kernel.search(*share, slope, cap), *columns))
+    path_kernel.search(*(part.numpy() for part in arrays), slope, cap)
     return arrays[-1]
 
 

@@ -186,7 +186,8 @@ class PerceptualLoss(ConstantModule):
         if isinstance(estimate, Tensor) and isinstance(target, Tensor) and estimate.shape != target.shape:
             raise ValueError(
                 f"estimate has shape {tuple(estimate.shape)} and target {tuple(target.shape)}, but a loss "
-                "compares them sample by sample. Cut both to one length"
+                "compares them sample by sample. "
+                + ("Cut both to one length" if estimate.ndim == target.ndim else "Squeeze the extra axis")
             )
         pair = check_pair(estimate, target, lengths, None, self.sample_rate, _ROLES)
         self.check_device(estimate)
