@@ -16,7 +16,15 @@ import soundfile
 import torch
 
 import tqa_torch as tqa
-from benchmarks.speed.timing import PAIRS, RATE, SECONDS, load_pairs, median_seconds, peak_memory_gb
+from benchmarks.speed.timing import (
+    PAIRS,
+    RATE,
+    SECONDS,
+    in_fresh_process,
+    load_pairs,
+    median_seconds,
+    resident_peak_gb,
+)
 from tqa_torch import cli, simulation
 from tqa_torch.cli.allocator import keep_freed_memory
 from tqa_torch.corpus import read_results
@@ -89,16 +97,15 @@ def growth(folder: Path, device: str, rounds: int) -> None:
     print("| pairs | s | s of CPU | peak memory, GB |\n|---|---|---|---|")
     for rows in (1_000, 10_000):
         manifest = write_corpus(folder / str(rows), pairs, SHORT_RATE, rows, ".wav")
-        memory_gb = peak_memory_gb(partial(_score_and_clock, manifest, device))
+        seconds, cpu_s, memory_gb = in_fresh_process(_score_and_clock, manifest, device)
         scored = len(read_results(manifest.with_name("r.csv")).table)
-        print(f"| {scored} | {manifest.with_name('clock').read_text()} | {memory_gb:.2f} |")
+        print(f"| {scored} | {seconds:.1f} | {cpu_s:.1f} | {memory_gb:.2f} |")
 
 
-def _score_and_clock(manifest: Path, device: str) -> None:
+def _score_and_clock(manifest: Path, device: str) -> tuple[float, float, float]:
     start, cpu_start = time.perf_counter(), time.process_time()
     score(manifest, device)
-    clocks = f"{time.perf_counter() - start:.1f} | {time.process_time() - cpu_start:.1f}"
-    manifest.with_name("clock").write_text(clocks)
+    return time.perf_counter() - start, time.process_time() - cpu_start, resident_peak_gb()
 
 
 def start_up(folder: Path, device: str, rounds: int) -> None:

@@ -18,6 +18,8 @@ def in_groups(score: Callable[..., Tensor], signal: Tensor, *others: Any) -> Ten
     if torch.compiler.is_compiling() or not _worth_splitting(signal, others):
         return score(signal, *others)
     size = max(_GROUP_SAMPLES // signal[0].numel(), 1)
+    if size > (threads := torch.get_num_threads()):  # a kernel gives each thread whole items
+        size -= size % threads
     # `split`, since the gradient of each slice would be as large as the whole.
     columns = [
         [None] * len(signal) if part is None else _as_tensor(part).split(size) for part in (signal, *others)

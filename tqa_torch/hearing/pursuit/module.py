@@ -18,6 +18,7 @@ from tqa_torch.hearing.pursuit.rounds import pursue_in_rounds
 from tqa_torch.hearing.pursuit.spikes import Found, SpikeCode, Spikes
 
 _CHUNK = 1 << 19  # 33 s; the correlations take 256 bytes a sample
+_CPU_CHUNK = 7 << 14  # 7 s; the C library maps each array of over 32 MB afresh
 _EXACT_IN_FLOAT32 = 1 << 22  # samples, 262 s
 
 
@@ -112,18 +113,20 @@ class GammatonePursuit(ConstantModule):
 
     def pursue(self, signal: Padded) -> tuple[Found, Tensor, Tensor]:
         """Of a checked batch at 16 kHz: the spikes, the residual with its overhang, and `complete`."""
-        method = pursue_in_rounds
+        method, size = pursue_in_rounds, _CHUNK
         if signal.samples.device.type == "cpu":
             from tqa_torch.hearing.pursuit.greedy import pursue_greedily as method
+
+            size = min(size, _CPU_CHUNK)
         overhang = self.bank.taps - 1
         window = pad(signal.samples, (self.bank.lead, overhang - self.bank.lead))
         parts, residuals, complete, carried = [], [], [], window[:, :overhang]
-        for index, chunk in enumerate(window[:, overhang:].split(_CHUNK, -1)):
-            lengths = (signal.lengths - index * _CHUNK).clamp(0, _CHUNK)
+        for index, chunk in enumerate(window[:, overhang:].split(size, -1)):
+            lengths = (signal.lengths - index * size).clamp(0, size)
             found, residual, done = method(
                 self.bank, torch.cat([carried, chunk], -1), lengths, self.threshold
             )
-            parts.append(found._replace(position=found.position + index * _CHUNK))
+            parts.append(found._replace(position=found.position + index * size))
             residuals.append(residual[:, :-overhang])
             complete.append(done)
             carried = residual[:, -overhang:]
