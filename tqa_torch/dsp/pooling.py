@@ -71,6 +71,11 @@ def weighted_mean(values: Tensor, weights: Tensor, dim: int, *, prior_weight: fl
     return (values * weights).sum(dim, keepdim=True) / (weights.sum(dim, keepdim=True) + prior_weight)
 
 
+def shares_of(weights: Tensor, dim: int) -> Tensor:
+    """What `weighted_mean` gives each entry, for several means with the same weights."""
+    return weights / (weights.sum(dim, keepdim=True) + 1e-6)
+
+
 def quantile(values: Tensor, valid: Tensor, share: float) -> Tensor:
     """The value that `share` of the valid ones along the last axis lie below; zero if none is valid.
 

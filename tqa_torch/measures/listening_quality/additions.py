@@ -11,6 +11,7 @@ from tqa_torch.dsp.pooling import (
     moving_decorrelation,
     moving_mean,
     safe_power,
+    shares_of,
     smooth_step,
     weighted_mean,
 )
@@ -128,7 +129,7 @@ def speech_absence(speech: Speech) -> Tensor:
     """Near 0 while the degraded loudness follows the reference's at all, and 1 for silence or noise alone."""
     valid = speech.classes.valid
     degraded, reference = (part - weighted_mean(part, valid, 1) for part in (speech.degraded, speech.ideal))
-    shares = valid / (valid.sum(1, keepdim=True) + 1e-6)
+    shares = shares_of(valid, 1)
     covariance, degraded_variance, reference_variance = (
         (product * shares).sum(1, keepdim=True)
         for product in (degraded * reference, degraded**2, reference**2)

@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn.functional import gelu, linear, pad
 
 from tqa_torch.dsp.parts import in_parts
+from tqa_torch.dsp.pooling import shares_of
 
 DILATIONS = (1, 2, 4)
 
@@ -38,7 +39,7 @@ def _last_block(mel_power: Tensor, valid: Tensor, weights: Mapping[str, Tensor])
     Each convolution is a matrix product, since cuDNN would round a true one to TF32 unasked.
     """
     inside = in_steps(valid).amax(2)
-    shares, steps = inside / (inside.sum(1, keepdim=True) + 1e-6), inside.shape[1]
+    shares, steps = shares_of(inside, 1), inside.shape[1]
     hidden = _stem(mel_power, valid, weights)[:, :steps]
     for block, dilation in enumerate(DILATIONS):
         padded = pad(hidden * inside, (0, 0, dilation, dilation))

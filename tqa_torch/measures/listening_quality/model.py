@@ -93,12 +93,6 @@ class BaseModel(ConstantModule):
         parts = torch.stack([judged.impairments[name] for name in _INTERMEDIATE], -1)
         return to_mos(blend(parts, self.mapping.blend_order), self.mode)
 
-    def pitch_strengths(self, seen: Observation) -> tuple[Tensor, Tensor]:
-        """Of the degraded frames and the reference's."""
-        if seen.spectra is None:
-            return seen.active, seen.active
-        return for_both(self.periodicity, *seen.spectra, seen.active)
-
 
 class Model(BaseModel):
     def __init__(self, fitted: Checkpoint | None, mode: Mode) -> None:
@@ -119,7 +113,7 @@ class Model(BaseModel):
 
     def _strengths_in_band(self, seen: Observation, perceived: Perception) -> tuple[Tensor, Tensor]:
         if seen.spectra is None:
-            return self.pitch_strengths(seen)
+            return seen.active, seen.active
         reference = without_lost_bins(*seen.spectra, perceived.gain, seen.active)
         return for_both(self.periodicity, seen.spectra[0][..., : reference.shape[-1]], reference, seen.active)
 

@@ -13,7 +13,7 @@ from tqa_torch.checkpoint import check_format, find_checkpoint
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.parts import by_bands, for_both
-from tqa_torch.dsp.pooling import larger, moving_mean
+from tqa_torch.dsp.pooling import larger, moving_mean, shares_of
 from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, mean_amplitude, received
 from tqa_torch.measures.listening_quality.features import in_steps, mean_features
 from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
@@ -42,8 +42,7 @@ def mean_shift(
     # The smooth response passes over the harmonics, and the other one follows the edge of a filter.
     response = torch.minimum(smooth[0] / smooth[1], _EDGE_MARGIN * amplitudes[0] / amplitudes[1])
     reference = reference * response.square().clamp_max(1)
-    active = in_steps(classes.active).mean(2)
-    shares = active / (active.sum(1, keepdim=True) + 1e-6)
+    shares = shares_of(in_steps(classes.active).mean(2), 1)
     return torch.sub(
         *for_both(partial(mean_features, weights=weights), degraded, reference, classes.valid, shares)
     )

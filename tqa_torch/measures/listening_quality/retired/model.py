@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import torch
+from torch import Tensor
 
 from tqa_torch.checkpoint import Checkpoint
+from tqa_torch.dsp.parts import for_both
 from tqa_torch.measures.listening_quality import additions, transients
 from tqa_torch.measures.listening_quality.constants import Constants
 from tqa_torch.measures.listening_quality.model import FORM, BaseModel, Findings, Judgement, Model
@@ -48,6 +50,12 @@ class RetiredModel(BaseModel):
             found["steadiness_loss"] = indicators.steadiness_loss(seen, speech)
             found["top_band_loss"] = indicators.top_band_loss(*perceived.colours, self.bands)
         return Findings(found, seen.valid[:, 0, :0])
+
+    def pitch_strengths(self, seen: Observation) -> tuple[Tensor, Tensor]:
+        """Of the degraded frames and the reference's."""
+        if seen.spectra is None:
+            return seen.active, seen.active
+        return for_both(self.periodicity, *seen.spectra, seen.active)
 
 
 def model_for(fitted: Checkpoint, mode: Mode) -> BaseModel:
