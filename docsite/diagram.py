@@ -46,7 +46,7 @@ BOXES = {
 ARROWS = (
     ("align", "observe", "Alignment"),
     ("observe", "perceive", "Observation"),
-    ("observe", "texture", "Observation.spectra"),
+    ("observe", "texture", "mel spectra"),
     ("perceive", "paper", "Perception"),
     ("perceive", "added", "Perception"),
     ("paper", "map", "indicators"),

@@ -34,8 +34,8 @@ def _second(_: Tensor, second: Tensor, *__: Any) -> Tensor:
 
 # Each stage's function, and what stands in for it.
 STAGES: dict[str, tuple[str, Callable[..., Any]]] = {
-    "2.2 Dewarping": ("dewarping.dewarp", _first),
-    "2.5 Global scaling": ("scaling.global_gain", lambda power, *_: torch.ones_like(power[:, :1, :1])),
+    "2.2 Dewarping": ("front_end.dewarp", _first),
+    "2.5 Global scaling": ("observation.global_gain", lambda power, *_: torch.ones_like(power[:, :1, :1])),
     "2.5 Local scaling": ("scaling.follow_slow_gain", _second),
     "2.6 Power response": ("response.compensate_power_response", _first),
     "2.7 Masking": ("stages.sharpen", _first),

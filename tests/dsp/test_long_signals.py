@@ -22,6 +22,6 @@ def test_pieces_give_the_values_of_the_whole(monkeypatch, rate, name):
     whole = module(noisy, clean, lengths)
     monkeypatch.setattr("tqa_torch.dsp.parts._LONG_SAMPLES", 1_000)
     monkeypatch.setattr("tqa_torch.dsp.parts._CPU_ELEMENTS", 30_000)
-    monkeypatch.setattr("tqa_torch.dsp.resampling._LONGEST_PIECE", 200_000)
+    monkeypatch.setattr("tqa_torch.dsp.resampling._LONGEST_PADDED", 20_000)
     monkeypatch.setattr("tqa_torch.alignment.envelopes._MOST_MATCHES", 512 * 9)
     torch.testing.assert_close(module(noisy, clean, lengths), whole, atol=2e-4, rtol=0)

@@ -16,7 +16,7 @@ def test_parts_change_no_score(subject, clean, noisy, monkeypatch):
     monkeypatch.setattr(parts, "_CPU_ELEMENTS", 1 << 40)
     whole = score()
     monkeypatch.setattr(parts, "_CPU_ELEMENTS", 20_000)
-    monkeypatch.setattr(resampling, "_LONGEST_PIECE", 9_000)
+    monkeypatch.setattr(resampling, "_LONGEST_PADDED", 9_000)
     monkeypatch.setattr(batch, "_ROW", 7_000)
     torch.testing.assert_close(score(), whole, atol=1e-3, rtol=0)
 

@@ -3,9 +3,8 @@
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.framing import blocks
+from tqa_torch.dsp.framing import per_block
 from tqa_torch.dsp.level import decibels
-from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import weighted_mean
 
 # Beerends 2013, 2.1.2: five successive 16-bit samples sum to over 500. The run is held at its duration at
@@ -21,10 +20,7 @@ def speech_bounds(samples: Tensor, sample_rate: int, gain: Tensor | float = 1.0)
     `gain` (batch,) takes the samples to that level. Both are zero where there is no speech.
     """
     run = round(_ONSET_RUN_S * sample_rate)
-    loud = (
-        _ONSET_MEAN * run
-        < (in_parts(lambda part: part.abs().sum(-1), blocks(samples.detach(), run)).T * gain).T
-    )
+    loud = _ONSET_MEAN * run < (per_block(lambda part: part.abs().sum(-1), samples.detach(), run).T * gain).T
     ends = torch.arange(1, loud.shape[-1] + 1, device=samples.device)
     return loud.int().argmax(-1) * run, (ends * loud).amax(-1) * run
 

@@ -1,10 +1,12 @@
 """The zeros that fill a recording up at either end. They are no part of it, and no pause without noise."""
 
+from functools import partial
+
 import torch
 from torch import Tensor
 
 from tqa_torch.dsp.batch import Padded, Span, remove_offset
-from tqa_torch.dsp.framing import blocks
+from tqa_torch.dsp.framing import per_block
 
 # Listening tests frame their speech with up to a second of zeros, which the listeners hear as a pause.
 _LONGEST_PAUSE_S = 1.1
@@ -13,9 +15,11 @@ _BLOCK = 256
 
 def sounding_span(samples: Tensor) -> Span:
     """From the first sample that is not zero to the last; all of silence. (batch, time) -> 2 x (batch,)."""
-    blocked = blocks(samples.detach(), _BLOCK)
-    outer = _first_and_last(torch.linalg.vector_norm(blocked, dim=-1))
-    inner = _first_and_last(blocked.gather(1, outer.unsqueeze(-1).expand(-1, -1, _BLOCK)))
+    samples, size = samples.detach(), samples.shape[-1]
+    outer = _first_and_last(per_block(partial(torch.linalg.vector_norm, dim=-1), samples, _BLOCK))
+    places = outer.unsqueeze(-1) * _BLOCK + torch.arange(_BLOCK, device=samples.device)
+    near = samples.gather(1, places.flatten(1).clamp_max(size - 1)).view_as(places)
+    inner = _first_and_last(near * (places < size))
     first, last = (outer * _BLOCK + inner.diagonal(dim1=1, dim2=2)).unbind(-1)
     return first, last + 1
 

@@ -1,5 +1,6 @@
 """Frames of a signal. Frame `n` is centred on sample `n * hop`."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
@@ -7,26 +8,36 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tqa_torch.dsp.parts import in_parts, is_long, needs_gradient
+from tqa_torch.dsp.selection import Selection
+from tqa_torch.dsp.stretches import LongSignal
+
+_LONGEST_READ = 1 << 20
 
 
 class FrameTable(NamedTuple):
-    """A view of every possible frame, and the `rows` (batch, n) in it of those that are wanted."""
+    """A view of every possible frame, and the `places` (batch, n) in it of those that are wanted."""
 
     windows: Tensor
-    rows: Tensor
+    places: Tensor
+
+    def cut(self, places: Tensor, items: Tensor) -> Tensor:
+        return look_up(self.windows, places)
 
 
 class LongFrames(NamedTuple):
-    """Frames of signals that are too long to pad as a whole. `centres` is (batch, n)."""
+    """Frames of a long signal, which are centred on the `places` (batch, n)."""
 
-    signal: Tensor
-    centres: Tensor
+    signal: LongSignal
+    places: Tensor
     size: int
 
-    def of_part(self, centres: Tensor, items: Tensor) -> Tensor:
-        """Some of the `centres`, with the number of each one's item."""
-        first, stop = max(int(centres.min()) - self.size, 0), max(int(centres.max()) + self.size, 1)
-        return frames_at(self.signal[:, first:stop].index_select(0, items[:, 0]), centres - first, self.size)
+    def cut(self, places: Tensor, items: Tensor) -> Tensor:
+        """Some of the `places`, with the number of each one's item."""
+        first, stop = int(places.min()) - self.size, int(places.max()) + self.size
+        if stop - first > _LONGEST_READ and places.shape[1] > 1:
+            return torch.cat([self.cut(half, items) for half in places.chunk(2, 1)], 1)
+        samples = self.signal.read(slice(int(items[0, 0]), int(items[-1, 0]) + 1), first, stop)
+        return frames_at(samples, places - first, self.size)
 
 
 Frames = Tensor | FrameTable | LongFrames
@@ -84,10 +95,12 @@ def window_table(signal: Tensor, centres: Tensor, size: int) -> FrameTable:
     return FrameTable(padded.flatten().unfold(0, size, 1), starts + firsts.unsqueeze(-1))
 
 
-def frames_for_spectra(signal: Tensor, centres: Tensor, size: int) -> Frames:
+def frames_for_spectra(signal: Tensor | LongSignal, centres: Tensor, size: int) -> Frames:
     """`frames_at`, left for `from_spectra` to copy a few at a time unless a gradient needs them all."""
-    if is_long(signal):
+    if isinstance(signal, LongSignal):
         return LongFrames(signal, centres, size)
+    if is_long(signal):
+        return LongFrames(LongSignal.of(signal), centres, size)
     return (frames_at if needs_gradient(signal) else window_table)(signal, centres, size)
 
 
@@ -95,8 +108,18 @@ def half_overlapping(signal: Tensor, hop: int) -> Frames:
     """`frames` for `from_spectra`."""
     if not is_long(signal):
         return frames(signal, 2 * hop, hop)
-    centres = torch.arange(0, signal.shape[-1], hop, device=signal.device)
-    return LongFrames(signal, centres.expand(len(signal), -1), 2 * hop)
+    return frames_for_spectra(signal, even_centres(signal, frame_count(signal.shape[-1], hop), hop), 2 * hop)
+
+
+def even_centres(like: Tensor, count: int, hop: int) -> Tensor:
+    """For each item of `like`. -> (batch, count)."""
+    return (torch.arange(count, device=like.device) * hop).expand(like.shape[0], -1)
+
+
+def some_frames(framed: Frames, selection: Selection) -> Frames:
+    if isinstance(framed, Tensor):
+        return selection.of(framed)
+    return framed._replace(places=selection.of(framed.places))
 
 
 def look_up(windows: Tensor, rows: Tensor) -> Tensor:
@@ -127,6 +150,15 @@ def blocks(signal: Tensor, size: int) -> Tensor:
     if torch.compiler.is_compiling() or count * size > signal.shape[-1]:
         signal = pad(signal, (0, count * size - signal.shape[-1]))
     return signal.unflatten(-1, (count, size))
+
+
+def per_block(reduce: Callable[[Tensor], Tensor], signal: Tensor, size: int) -> Tensor:
+    """`reduce` of the `blocks`, if it treats each by itself. (batch, time) -> (batch, blocks, ...)."""
+    if not is_long(signal) or signal.shape[-1] % size == 0:
+        return in_parts(reduce, blocks(signal, size))
+    # Filling up the last block would copy them all.
+    whole_and_rest = signal.split(signal.shape[-1] // size * size, -1)
+    return torch.cat([in_parts(reduce, blocks(part, size)) for part in whole_and_rest], 1)
 
 
 def frame_powers(framed: Tensor) -> Tensor:

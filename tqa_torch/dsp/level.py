@@ -8,7 +8,7 @@ from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import length_mask, zero_padding
 from tqa_torch.dsp.checks import Lengths, check_lengths, check_waveform
-from tqa_torch.dsp.framing import blocks
+from tqa_torch.dsp.framing import per_block
 from tqa_torch.dsp.module import full_precision
 from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import moving_max
@@ -73,9 +73,10 @@ def padded_speech_level(
     With no tolerance on the margin the level has no steps, which a measure needs for its gradient.
     """
     block = round(_BLOCK_S * sample_rate)
-    blocked = blocks(samples, block)
-    energy = in_parts(lambda part: part.square().sum(-1), blocked).sum(-1, keepdim=True)
-    envelope_db = _held_envelope_db(in_parts(lambda part: part.abs().mean(-1), blocked), block / sample_rate)
+    both = per_block(
+        lambda part: torch.stack([part.square().sum(-1), part.abs().mean(-1)], -1), samples, block
+    )
+    energy, envelope_db = both[..., :1].sum(1), _held_envelope_db(both[..., 1], block / sample_rate)
     inside = length_mask((lengths + (block - 1)) // block, envelope_db.shape[-1])
 
     thresholds_db = (

@@ -6,6 +6,7 @@ temporaries than a short one.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import TypeVar, cast
 
 import torch
@@ -62,6 +63,15 @@ def by_bands(function: Callable[..., Tensor], *arrays: Tensor) -> Tensor:
         return function(*arrays)
     columns = zip(*(array.split(width, -1) for array in arrays), strict=True)
     return torch.cat([function(*(part.contiguous() for part in column)) for column in columns], -1)
+
+
+def summed_over_time(function: Callable[..., tuple[Tensor, ...]], *arrays: Tensor) -> tuple[Tensor, ...]:
+    """`function(*arrays)`, if it gives sums over their second axis. Only long ones are split."""
+    if torch.compiler.is_compiling() or needs_gradient(*arrays):
+        return function(*arrays)
+    count = part_size(arrays[0], arrays[0][:, 0].numel() // _BANDS_GROWTH)
+    sums = map(function, *(array.split(count, 1) for array in arrays))
+    return reduce(lambda total, part: tuple(map(torch.add, total, part)), sums)
 
 
 def for_both(function: Callable[..., Tensor], first: Tensor, second: Tensor, *shared: Tensor) -> _Pair:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import max_pool1d, max_pool2d, pad
 
-from tqa_torch.dsp.parts import by_bands
+from tqa_torch.dsp.parts import by_bands, needs_gradient
 
 _SHARE_STEPS = 10**9
 
@@ -114,7 +114,7 @@ def moving_max(values: Tensor, before: int, after: int) -> Tensor:
 
 def larger(first: Tensor, second: Tensor) -> Tensor:
     """`torch.maximum` of values that are not negative, with a gradient that is several times quicker."""
-    return second + (first - second).relu()
+    return second + (first - second).relu() if needs_gradient(first, second) else torch.maximum(first, second)
 
 
 def safe_power(values: Tensor, exponent: Tensor | float, floor: float = 1e-12) -> Tensor:

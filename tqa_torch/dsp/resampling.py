@@ -7,10 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tqa_torch.dsp.batch import Padded, Span, remove_offset, span_mask, zero_padding
+from tqa_torch.dsp.batch import Padded, Span, remove_offset, zero_padding
 from tqa_torch.dsp.module import EXACT, ConstantModule
 from tqa_torch.dsp.parts import in_parts, is_long, needs_gradient
 from tqa_torch.dsp.products import times
+from tqa_torch.dsp.stretches import LongSignal
 
 _KAISER_BETA = 10.0  # about 100 dB of stop-band attenuation
 _HALF_TRANSITION = 3.2  # half the transition band of that window, times its zero crossings
@@ -18,7 +19,7 @@ _OCTAVE_BETA, _OCTAVE_CROSSINGS = 5.65326, 36.2193  # by Kaiser's formulas, for 
 _MIN_BLOCK = 64
 _MAX_MATRIX_ENTRIES = 4_000_000
 _TABLE_PHASES = 512
-_LONGEST_PIECE = 1 << 23
+_LONGEST_PADDED = 1 << 23  # as a whole, which is a copy
 _TF32_BITS = -(1 << 13)  # all but the last 13 of a float32
 
 _Length = TypeVar("_Length", int, Tensor)
@@ -134,26 +135,14 @@ class Resampler(ConstantModule):
             steps = torch.arange(count, device=signal.device) * self.down
             fraction = (steps % self.up).to(signal.dtype) / self.up
             return _interpolate(signal, steps // self.up, fraction, *self.low_pass)
-        blocks = max(1, -(-size // self.block_in))
-        rows, matrix = signal.reshape(signal.shape[:-1].numel(), size), self.matrix.to(signal.dtype)
-        precise = (for_gradient or needs_gradient(signal)) and signal.dtype == torch.float32
-        product = _precise_product if precise else times
-
-        def resampled(first: int, stop: int) -> Tensor:
-            start, end = first * self.block_in - self.reach, stop * self.block_in + self.reach
-            padded = pad(rows[:, max(start, 0) :], (max(-start, 0), end - size))
-            return in_parts(
-                lambda part: product(part.contiguous(), matrix), padded.unfold(-1, len(matrix), self.block_in)
-            )
-
-        # A long signal is not padded as a whole, which would copy it.
-        if torch.compiler.is_compiling() or signal.requires_grad or size <= _LONGEST_PIECE:
-            result = resampled(0, blocks)
+        rows = signal.reshape(signal.shape[:-1].numel(), size)
+        if torch.compiler.is_compiling() or signal.requires_grad or size <= _LONGEST_PADDED:
+            blocks = max(1, -(-size // self.block_in))
+            padded = pad(rows, (self.reach, blocks * self.block_in + self.reach - size))
+            result = self._of_blocks(padded, for_gradient)[:, :count]
         else:
-            result, step = rows.new_empty(len(rows), blocks, matrix.shape[1]), _LONGEST_PIECE // self.block_in
-            for first in range(0, blocks, step):
-                result[:, first : first + step] = resampled(first, min(first + step, blocks))
-        return result.reshape(*signal.shape[:-1], blocks * matrix.shape[1])[..., :count]
+            result = self._of_long(LongSignal.of(rows), for_gradient).whole(rows)
+        return result.reshape(*signal.shape[:-1], count)
 
     def padded(self, signal: Padded, *, for_gradient: bool = False) -> Padded:
         """Resample a batch so that each item comes out as it would alone."""
@@ -166,28 +155,54 @@ class Resampler(ConstantModule):
         self, signal: Padded, span: Span | None = None, *, for_gradient: bool = False
     ) -> Padded:
         """`padded(remove_offset(signal, span))`, for which a long signal is not copied as a whole."""
-        if not (is_long(signal.samples) and self.has_matrix and self.up != self.down):
-            return self.padded(remove_offset(signal, span), for_gradient=for_gradient)
-        (samples, lengths), (starts, stops) = signal, span or (0 * signal.lengths, signal.lengths)
-        offset = (samples.sum(-1) / (stops - starts).clamp_min(1)).unsqueeze(-1)
-        margin, step = (
-            self.block_in * -(-size // self.block_in) for size in (self.reach, _LONGEST_PIECE // 8)
+        samples = self.for_frames(signal, span, for_gradient=for_gradient)
+        return Padded(
+            samples if isinstance(samples, Tensor) else samples.whole(signal.samples),
+            self.length(signal.lengths),
         )
-        result = samples.new_empty(len(samples), self.length(samples.shape[-1]))
-        for start in range(0, samples.shape[-1], step):
-            first = max(start - margin, 0)
-            piece = samples[:, first : start + step + margin]
-            piece = (piece - offset).mul_(span_mask(starts - first, stops - first, piece.shape[-1]))
-            place, skipped = (
-                result[:, self.length(start) : self.length(start + step)],
-                self.length(start - first),
-            )
-            place.copy_(self(piece, for_gradient=for_gradient)[:, skipped : skipped + place.shape[-1]])
-        return zero_padding(result, self.length(lengths))
+
+    def for_frames(
+        self, signal: Padded, span: Span | None = None, *, for_gradient: bool = False
+    ) -> Tensor | LongSignal:
+        """The samples of `without_offset`. Those of a long signal are made only as they are read."""
+        if not (is_long(signal.samples) and self.has_matrix):
+            return self.padded(remove_offset(signal, span), for_gradient=for_gradient).samples
+        samples, lengths = signal
+        starts, stops = span = span or (0 * lengths, lengths)
+        centred = LongSignal.of(samples).within(span, samples.sum(-1) / (stops - starts).clamp_min(1))
+        if self.up == self.down:
+            return centred
+        return self._of_long(centred, for_gradient).within((0 * lengths, self.length(lengths)))
 
     def length(self, before: _Length) -> _Length:
         """How many samples come of so many."""
         return before if self.up == self.down else (before * self.up + (self.down - 1)) // self.down
+
+    def response(self, cycles_per_sample: Tensor) -> Tensor:
+        """The filter's gain at those frequencies of the source."""
+        taps = torch.arange(-self.reach, self.reach + 1, **EXACT)
+        return (2 * torch.pi * cycles_per_sample.unsqueeze(-1) * taps).cos() @ _windowed_sinc(
+            taps, *self.low_pass
+        )
+
+    def _of_long(self, signal: LongSignal, for_gradient: bool) -> LongSignal:
+        """Just beyond its ends the result holds the ringing of the filter."""
+        block_out = self.matrix.shape[1]
+
+        def read(items: slice, first: int, stop: int) -> Tensor:
+            start, end = first // block_out * self.block_in, -(-stop // block_out) * self.block_in
+            blocks = self._of_blocks(signal.read(items, start - self.reach, end + self.reach), for_gradient)
+            return blocks.narrow(1, first % block_out, stop - first)
+
+        return LongSignal(read, self.length(signal.size))
+
+    def _of_blocks(self, samples: Tensor, for_gradient: bool) -> Tensor:
+        """From whole blocks (batch, time), with the filter's reach before and after them."""
+        matrix = self.matrix.to(samples.dtype)
+        is_precise = (for_gradient or needs_gradient(samples)) and samples.dtype == torch.float32
+        product = _precise_product if is_precise else times
+        windows = samples.unfold(-1, len(matrix), self.block_in)
+        return in_parts(lambda part: product(part.contiguous(), matrix), windows).flatten(1)
 
 
 def resample(signal: Tensor, source_rate: int, target_rate: int) -> Tensor:

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.framing import Frames, LongFrames, look_up, overlap_add
-from tqa_torch.dsp.parts import by_bands, in_parts
-from tqa_torch.dsp.pooling import weighted_mean
+from tqa_torch.dsp.framing import Frames, overlap_add
+from tqa_torch.dsp.module import EXACT
+from tqa_torch.dsp.parts import in_parts, summed_over_time
+from tqa_torch.dsp.pooling import shares_of
 from tqa_torch.dsp.products import times
 
 _Reduced = TypeVar("_Reduced", bound=Tensor | tuple[Tensor, ...])
@@ -44,6 +45,12 @@ def scaled(spectrum: Tensor, gains: Tensor) -> Tensor:
     return torch.view_as_complex(torch.view_as_real(spectrum.resolve_conj()) * gains.unsqueeze(-1))
 
 
+def power_window(size: int) -> Tensor:
+    """A Hann window with which the powers of a one-sided spectrum add up to the mean square."""
+    window = torch.hann_window(size, **EXACT)
+    return window * (2 / (size * window.square().sum())).sqrt()
+
+
 def power_spectra(framed: Tensor, window: Tensor) -> Tensor:
     """Unscaled and one-sided. (..., size) -> (..., size // 2 + 1)."""
     return power(complex_spectra(framed, window))
@@ -63,13 +70,9 @@ def from_spectra(
             window.expand_as(framed),
             *per_frame,
         )
-    cut: Callable[[Tensor, Tensor], Tensor]
-    if isinstance(framed, LongFrames):
-        places, cut = framed.centres, framed.of_part
-    else:
-        places, cut = framed.rows, lambda rows, _: look_up(framed.windows, rows)
+    places = framed.places
     return in_parts(
-        lambda part, items, taper, *others: reduce(complex_spectra(cut(part, items), taper), *others),
+        lambda part, items, taper, *others: reduce(complex_spectra(framed.cut(part, items), taper), *others),
         places,
         torch.arange(places.shape[0], device=places.device).unsqueeze(-1).expand_as(places),
         window.expand(*places.shape, -1),
@@ -97,7 +100,10 @@ def resynthesize(spectra: Tensor, window: Tensor, weights: Tensor) -> Tensor:
 
 def mean_amplitude(powers: Tensor, active: Tensor) -> Tensor:
     """Of powers re 0 dB SPL over the active frames, and above zero. (batch, frames, n) -> (batch, 1, n)."""
-    return by_bands(lambda part: weighted_mean((part + 0.01).sqrt(), active, 1), powers) + 1e-6
+    (mean,) = summed_over_time(
+        lambda part, shares: (shares.mT @ (part + 0.01).sqrt(),), powers, shares_of(active, 1)
+    )
+    return mean + 1e-6
 
 
 class _RealFFT(torch.autograd.Function):

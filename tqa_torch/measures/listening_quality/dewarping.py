@@ -4,11 +4,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tqa_torch.dsp.batch import is_known
 from tqa_torch.dsp.module import EXACT, ConstantModule
 from tqa_torch.dsp.parts import for_both, in_parts
 from tqa_torch.dsp.pooling import moving_mean, shifted, smooth_step, weighted_mean
 from tqa_torch.dsp.products import times
+from tqa_torch.measures.listening_quality.harmonics import SpeechSpectra
 
 _COMPARED_BINS = slice(3, 48)  # up to 1500 Hz
 _STRUCTURE_BINS = 56  # what the largest factor reaches, with room for the windows
@@ -22,19 +22,14 @@ _SHARPNESS = 100.0
 _NEEDED_GAIN = (0.01, 0.04)  # in correlation: no dewarping below, all of it above
 
 
-def fine_structures(degraded: Tensor, reference: Tensor, active: Tensor) -> tuple[Tensor, Tensor]:
-    """The harmonics in the lowest bins of both power spectra: smoothed, compressed and flattened."""
-    return for_both(
-        _fine_structure, degraded[..., :_STRUCTURE_BINS], reference[..., :_STRUCTURE_BINS], active
-    )
-
-
-def repetition(degraded_structure: Tensor, reference_structure: Tensor) -> Tensor:
+def repetition(spectra: SpeechSpectra) -> Tensor:
     """How much more each degraded frame is like the one before than the reference's is."""
-    return _likeness_to_previous(degraded_structure) - _likeness_to_previous(reference_structure)
+    return torch.sub(*spectra.each(lambda *given: _likeness_to_previous(_fine_structure(*given))))
 
 
-def _fine_structure(low: Tensor, active: Tensor) -> Tensor:
+def _fine_structure(powers: Tensor, active: Tensor) -> Tensor:
+    """The harmonics in the lowest bins: smoothed, compressed and flattened."""
+    low = powers[..., :_STRUCTURE_BINS]
     floor = _FLOOR * weighted_mean(low.mean(-1, keepdim=True), active, 1) + 1e-3
     level = torch.log(low + 0.25 * moving_mean(low, 3, -1) + floor)
     inside = moving_mean(torch.ones_like(level[:1, :1]), _FLATTENING_BINS, -1)
@@ -67,12 +62,13 @@ class Dewarping(ConstantModule):
         self.register_constant("stretches", stretches)
         self.register_constant("warps", warps.flatten(1))
 
-    def forward(self, degraded_structure: Tensor, reference_structure: Tensor, active: Tensor) -> Tensor:
+    def forward(self, spectra: SpeechSpectra) -> Tensor:
         """The frequency ratio less one, as a soft choice among the factors. -> (batch, frames, 1)."""
-        target = _unit(reference_structure[..., _COMPARED_BINS])
-        correlation = in_parts(self._correlation, degraded_structure, target, growth=_FACTORS // 2)
-        nearby = moving_mean(correlation * active, _STEADY_FRAMES, 1)
-        evidence = (nearby + weighted_mean(correlation, active, 1)) / 2
+        degraded, reference = for_both(_fine_structure, spectra.degraded, spectra.reference, spectra.active)
+        target = _unit(reference[..., _COMPARED_BINS])
+        correlation = in_parts(self._correlation, degraded, target, growth=_FACTORS // 2)
+        nearby = moving_mean(spectra.frames.spread(correlation * spectra.active), _STEADY_FRAMES, 1)
+        evidence = (nearby + weighted_mean(correlation, spectra.active, 1)) / 2
         choice = torch.softmax(_SHARPNESS * evidence, dim=-1)
         gain = evidence.amax(-1, keepdim=True) - evidence[..., _FACTORS // 2, None]
         return (choice * self.stretches).sum(-1, keepdim=True) * smooth_step(gain, *_NEEDED_GAIN)
@@ -81,19 +77,6 @@ class Dewarping(ConstantModule):
         warped = times(structure, self.warps).unflatten(-1, (_FACTORS, -1))
         products = (target.unsqueeze(-2) @ warped.mT).squeeze(-2)
         return products * (torch.linalg.vector_norm(warped, dim=-1).square() + 0.1).rsqrt()
-
-
-def dewarped_bands(
-    bands: Tensor, wideband: Tensor, above: Tensor, stretch: Tensor, to_bands: Tensor
-) -> Tensor:
-    """The `bands` anew, from the powers of the bins up to 8 kHz and `above`."""
-
-    def anew(bands: Tensor, wideband: Tensor, above: Tensor, stretch: Tensor) -> Tensor:
-        if is_known(lambda: stretch == 0, stretch):
-            return bands
-        return times(dewarp(torch.cat([wideband, above], -1), stretch), to_bands)
-
-    return in_parts(anew, bands, wideband, above, stretch, growth=wideband.shape[-1] // bands.shape[-1])
 
 
 def dewarp(spectra: Tensor, stretch: Tensor) -> Tensor:

@@ -36,12 +36,12 @@ def excess_indicators(
 ) -> dict[str, Tensor]:
     """`hiss` is too much treble in the speech, and `modulated_noise` too much of any band in its vowels."""
     classes = perception.classes
-    if observation.ends is None:
+    if observation.top_powers is None:
         return dict.fromkeys(("hiss", "modulated_noise"), torch.zeros_like(perception.gain))
     degraded, reference = (
-        _without_clicks(torch.cat([power, ends.top * classes.valid], -1), definition.click_margin)
-        for power, ends in zip(
-            (observation.degraded_power, observation.reference_power), observation.ends, strict=True
+        _without_clicks(torch.cat([power, top], -1), definition.click_margin)
+        for power, top in zip(
+            (observation.degraded_power, observation.reference_power), observation.top_powers, strict=True
         )
     )
     degraded = degraded / perception.gain

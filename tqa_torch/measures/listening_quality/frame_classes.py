@@ -5,8 +5,11 @@ from typing import NamedTuple
 from torch import Tensor
 
 from tqa_torch.dsp.activity import relative_level_db, voice_activity
+from tqa_torch.dsp.pooling import shifted, weighted_mean
+from tqa_torch.dsp.selection import Selection, select
 
 _ACTIVE_DB, _SUPER_SILENT_DB = -20.0, -35.0
+_NEGLIGIBLE_SHARE = 1e-4
 
 
 class FrameClasses(NamedTuple):
@@ -29,3 +32,9 @@ def classify_frames(reference_power: Tensor, valid: Tensor) -> FrameClasses:
     return FrameClasses(
         valid, active, valid - active, (1 - voice_activity(level_db, _SUPER_SILENT_DB)) * valid
     )
+
+
+def select_speech(classes: FrameClasses) -> Selection:
+    """The frames that have all but a negligible share of the active weight, and their neighbours."""
+    counts = classes.active > _NEGLIGIBLE_SHARE * weighted_mean(classes.active, classes.valid, 1)
+    return select(counts | shifted(counts, 1, 1) | shifted(counts, -1, 1))

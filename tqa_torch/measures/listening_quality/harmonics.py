@@ -1,5 +1,8 @@
 """How clearly the harmonics stand out of a spectrum, whatever their pitch and phase."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
@@ -7,8 +10,11 @@ from tqa_torch.dsp.module import EXACT, ConstantModule
 from tqa_torch.dsp.parts import for_both, in_parts
 from tqa_torch.dsp.pooling import moving_mean, weighted_mean
 from tqa_torch.dsp.products import times
+from tqa_torch.dsp.selection import Selection
 from tqa_torch.dsp.spectra import mean_amplitude
 from tqa_torch.measures.listening_quality.bands import BIN_WIDTH_HZ, band_edges_hz
+
+HARMONIC_BINS = 116  # up to 3.6 kHz: all that any revision reads
 
 _FLOOR = 1e-4  # of the mean power of these bins in active speech
 
@@ -22,6 +28,20 @@ BAND_OF_BIN = tuple(
     (torch.bucketize(torch.arange(128, **EXACT) * BIN_WIDTH_HZ, band_edges_hz()) - 1).tolist()
 )
 PERIODIC_BANDS = slice(BAND_OF_BIN[_PERIODIC_BINS.start], BAND_OF_BIN[_PERIODIC_BINS.stop - 1] + 1)
+
+
+class SpeechSpectra(NamedTuple):
+    """The powers of the `HARMONIC_BINS`. They count only in active speech, so the pauses are left out."""
+
+    degraded: Tensor
+    reference: Tensor
+    active: Tensor
+    frames: Selection
+
+    def each(self, read: Callable[[Tensor, Tensor], Tensor]) -> tuple[Tensor, Tensor]:
+        """`read(powers, active)` of the degraded frames and the reference's, back among all frames."""
+        degraded, reference = for_both(read, self.degraded, self.reference, self.active)
+        return self.frames.spread(degraded), self.frames.spread(reference)
 
 
 def above_floor(bins: Tensor, active: Tensor) -> Tensor:
@@ -38,18 +58,14 @@ def ripple(bins: Tensor) -> Tensor:
     return (amplitude / moving_mean(amplitude, _ENVELOPE_BINS, -1))[..., _MARGIN:-_MARGIN] - 1
 
 
-def without_lost_bins(
-    degraded: Tensor, reference: Tensor, gain: Tensor, active: Tensor, lost_response: float
-) -> tuple[Tensor, Tensor]:
-    """Both spectra up to the last of those bins; the reference's less what a filter took from the other.
+def without_lost_bins(spectra: SpeechSpectra, gain: Tensor, lost_response: float) -> SpeechSpectra:
+    """The reference's spectra less what a filter took from the others.
 
     FREQ counts that loss. The degraded speech has `gain` times the reference's power.
     """
-    degraded, reference = degraded[..., : RIPPLE_BINS.stop], reference[..., : RIPPLE_BINS.stop]
-    response = (
-        (mean_amplitude(degraded, active) / mean_amplitude(reference, active)).square() / gain
-    ).square()
-    return degraded, reference * (response / (response + lost_response**2))
+    degraded, reference = (mean_amplitude(powers, spectra.active) for powers in spectra[:2])
+    response = ((degraded / reference).square() / gain).square()
+    return spectra._replace(reference=spectra.reference * (response / (response + lost_response**2)))
 
 
 class Periodicity(ConstantModule):
@@ -72,6 +88,6 @@ class Periodicity(ConstantModule):
 
         return in_parts(strength, bins, noise_floor(bins, active).expand_as(active))
 
-    def of_pair(self, spectra: tuple[Tensor, Tensor] | None, active: Tensor) -> tuple[Tensor, Tensor]:
+    def of_pair(self, spectra: SpeechSpectra | None, active: Tensor) -> tuple[Tensor, Tensor]:
         """Of the degraded frames and the reference's. With no spectra the two are the same."""
-        return (active, active) if spectra is None else for_both(self, *spectra, active)
+        return (active, active) if spectra is None else spectra.each(self)

@@ -71,7 +71,12 @@ class ListeningQuality(Measure[ListeningQualityDetails]):
         revision = self.checkpoint.definition(REVISIONS)
         self.checkpoint_name, self.shortest_crop_s = self.checkpoint.name, revision.shortest_crop_s
         self.observer = Observer(
-            self.sample_rate, MODES[mode], self.full_scale_db_spl, dewarp=align, band_ends=revision.band_ends
+            self.sample_rate,
+            MODES[mode],
+            self.full_scale_db_spl,
+            dewarp=align,
+            texture=revision.texture,
+            band_ends=revision.band_ends,
         )
         self.model = revision.build(mode, self.checkpoint)
 
@@ -108,8 +113,8 @@ class ListeningQuality(Measure[ListeningQualityDetails]):
             reference_found=signals.reference_found(problem_code),
             delay_s=observation.delay_s.squeeze(-1),
             frequency_ratio=1 + observation.frequency_stretch.squeeze(-1),
-            judged=(observation.valid.squeeze(-1) > 0) & (problem_code == 0).unsqueeze(-1),
-            time_s=torch.arange(observation.valid.shape[1], device=device).float() * FRAME_HOP_S,
+            judged=(observation.classes.valid.squeeze(-1) > 0) & (problem_code == 0).unsqueeze(-1),
+            time_s=torch.arange(observation.classes.valid.shape[1], device=device).float() * FRAME_HOP_S,
             bark=self.model.bands.bark.clone(),
             mode=self.mode,
             checkpoint_name=self.checkpoint.name,
@@ -126,10 +131,8 @@ class ListeningQuality(Measure[ListeningQualityDetails]):
         Echoes and repeated frames are left out: they are faults of a line, not of a network. The harshness
         is held at 1, since a network could steer it down and have its faults count for a fifth.
         """
-        observation, problem_code = self.observer(signals, line_faults=False)
-        degraded, ideal = (
-            self.model(part, with_harshness=False) for part in (observation, observation.without_faults())
-        )
+        observation, problem_code = self.observer(signals, for_loss=True)
+        degraded, ideal = self.model(observation), self.model(self.observer.without_faults(observation))
         return degraded, ideal, problem_code == 0
 
 

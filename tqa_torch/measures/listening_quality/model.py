@@ -13,10 +13,9 @@ from tqa_torch.measures.listening_quality.additions import Speech, compared_spee
 from tqa_torch.measures.listening_quality.bands import Bands
 from tqa_torch.measures.listening_quality.constants import Constants
 from tqa_torch.measures.listening_quality.harmonics import Periodicity
-from tqa_torch.measures.listening_quality.modes import MODES
 from tqa_torch.measures.listening_quality.observation import Observation
 from tqa_torch.measures.listening_quality.stages import Perception, paper_indicators, perceive
-from tqa_torch.measures.listening_quality.texture import Change, Definition, Texture
+from tqa_torch.measures.listening_quality.texture import Change, Definition
 from tqa_torch.measures.mapping import Form, ImpairmentMapping, Impairments
 
 _INTERMEDIATE = ("disturbance", "added_disturbance", "freq")
@@ -32,7 +31,7 @@ class Revision(NamedTuple):
         fitted_stages: the constants outside the mapping that a checkpoint holds.
         texture: the network that gives the harshness, if there is one.
         shortest_crop_s: from which it serves as a loss.
-        band_ends: whether it reads the `ends` of an observation.
+        band_ends: whether it reads the pitch in long frames, and the power above the Bark bands.
     """
 
     model: type["Model"]
@@ -70,18 +69,15 @@ class Model(ConstantModule):
         of_stages: dict[str, Any] = {name: fitted[name] for name in Constants._fields if name in fitted}
         self.constants = revision.constants._replace(**of_stages)
         self.bands, self.periodicity = Bands(), Periodicity()
-        self.texture = Texture(revision.texture, MODES[mode]) if revision.texture else None
         self.mapping = ImpairmentMapping(self.form, fitted)
 
-    def forward(self, observation: Observation, *, with_harshness: bool = True) -> Judgement:
+    def forward(self, observation: Observation) -> Judgement:
         perception = perceive(observation, self.bands, self.constants)
         of_paper = paper_indicators(observation, perception, self.bands, self.constants)
         indicators = {name: of_paper[name]() for name in self.form.indicators if name in of_paper}
         indicators |= self.additions(observation, perception, compared_speech(perception))
         indicators = {name: value.flatten() for name, value in indicators.items()}
-        texture = None
-        if with_harshness and self.texture is not None and observation.spectra is not None:
-            texture = self.texture(*observation.spectra, perception.gain, perception.classes)
+        texture = observation.texture
         indicators, direction = self.with_texture(indicators, texture)
         return Judgement(
             indicators, texture, self.mapping(self.form.arranged(indicators), direction), perception

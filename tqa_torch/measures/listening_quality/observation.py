@@ -1,215 +1,155 @@
-"""From waveforms to pitch power densities (2.1, 2.2)."""
+"""All that is read from the waveforms and their fine spectra. Only the Bark bands of all frames are kept."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor
 
-from tqa_torch.alignment.moving import aligned_centres
 from tqa_torch.base import Signals
-from tqa_torch.dsp.activity import relative_level_db, speech_bounds, voice_activity
-from tqa_torch.dsp.batch import Padded, to_size, zero_padding
-from tqa_torch.dsp.filler import recorded_span
-from tqa_torch.dsp.framing import Frames, frame_count, frames_for_spectra, half_overlapping
-from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, QUIETEST_SPEECH_DBOV, padded_speech_level
-from tqa_torch.dsp.module import EXACT, ConstantModule
+from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.parts import needs_gradient
 from tqa_torch.dsp.problems import Problem, flag
-from tqa_torch.dsp.products import times
-from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.dsp.sharing import once_each
-from tqa_torch.dsp.spectra import from_spectra, power
-from tqa_torch.measures.listening_quality.band_ends import BandEnds, Ends
-from tqa_torch.measures.listening_quality.bands import FRAME_S, WIDEBAND_BINS, pitch_power_matrix, received
-from tqa_torch.measures.listening_quality.dewarping import (
-    Dewarping,
-    dewarped_bands,
-    fine_structures,
-    repetition,
-)
+from tqa_torch.measures.listening_quality.bands import Bands
+from tqa_torch.measures.listening_quality.dewarping import Dewarping
+from tqa_torch.measures.listening_quality.frame_classes import FrameClasses, classify_frames, select_speech
+from tqa_torch.measures.listening_quality.front_end import FrontEnd, Needs
+from tqa_torch.measures.listening_quality.harmonics import SpeechSpectra
 from tqa_torch.measures.listening_quality.modes import Mode
-from tqa_torch.measures.listening_quality.reverb import energy_time_curve, low_band, reverb_indicator
+from tqa_torch.measures.listening_quality.pitch import PitchLoss
+from tqa_torch.measures.listening_quality.reverb import energy_time_curve, reverb_indicator
+from tqa_torch.measures.listening_quality.scaling import global_gain
+from tqa_torch.measures.listening_quality.texture import Change, Definition, Texture
+from tqa_torch.measures.listening_quality.top_band import TopBand
 
-_RATE_STEP = 8_000
 _FEWEST_FRAMES = 6  # one spurt
 
 
 class Observation(NamedTuple):
-    """What the later stages read. Powers are zero outside the `valid` frames."""
+    """What the later stages read. Powers are zero outside the valid frames.
+
+    A field that may be None is that if the two signals are the same, or if the revision does not read it.
+    """
 
     degraded_power: Tensor  # at the playback level, re 0 dB SPL
     reference_power: Tensor  # at the mode's best listening level
-    valid: Tensor  # 1 from the start point to the stop point
+    classes: FrameClasses
+    gain: Tensor  # the degraded speech's power over the reference's
     delay_s: Tensor
     jump_s: Tensor
     frequency_stretch: Tensor
-    repetition: Tensor  # how much more a degraded frame is like the one before than the reference's is
     reverb: Tensor
-    # The degraded and the reference's power in each bin up to 8 kHz, before dewarping blurs the harmonics.
-    # None if the two are the same.
-    spectra: tuple[Tensor, Tensor] | None
-    active: Tensor
-    ends: tuple[Ends, Ends] | None = None  # of both, if the revision reads them and the two differ
-
-    def without_faults(self) -> "Observation":
-        """What the reference, at the same level, would show against itself."""
-        faults = ("frequency_stretch", "repetition", "reverb")
-        return self._replace(
-            degraded_power=self.reference_power,
-            spectra=None,
-            ends=None,
-            **{name: torch.zeros_like(getattr(self, name)) for name in faults},
-        )
-
-
-class _Spectra(NamedTuple):
-    """Of one signal at its playback level. What a call does not need is empty."""
-
-    bands: Tensor
-    wideband: Tensor  # the power of each bin up to 8 kHz
-    above: Tensor  # and of the others
-    low_band: Tensor  # the frames that show echoes
+    pitch_loss: Tensor
+    has_line_faults: bool  # whether echoes, repeated frames and a stretch of frequency count
+    spectra: SpeechSpectra | None  # before dewarping blurs the harmonics
+    top_powers: tuple[Tensor, Tensor] | None  # of both, above the Bark bands
+    texture: Change | None
 
 
 class Observer(ConstantModule):
-    """Resamples, levels and analyses a checked pair, on the reference's time axis."""
+    """Resamples, levels and analyses a checked pair, on the reference's time axis.
 
-    window: Tensor
-    to_bands: Tensor
+    Args:
+        texture: the network that gives the harshness, if there is one.
+        band_ends: whether to read the pitch in long frames, and the power above the Bark bands.
+    """
 
     def __init__(
-        self, sample_rate: int, mode: Mode, full_scale_db_spl: float, *, dewarp: bool, band_ends: bool
+        self,
+        sample_rate: int,
+        mode: Mode,
+        full_scale_db_spl: float,
+        *,
+        dewarp: bool,
+        texture: Definition | None,
+        band_ends: bool,
     ) -> None:
         super().__init__()
-        self.sample_rate = sample_rate
-        # The lowest rate that holds the signal's band and gives whole frames.
-        self.rate = min(-(-sample_rate // _RATE_STEP) * _RATE_STEP, mode.highest_rate)
-        self.size = round(FRAME_S * self.rate)
-        self.resampler = Resampler(sample_rate, self.rate, zero_crossings=48)
-        self.dewarping = Dewarping() if dewarp else None
-        self.band_ends = BandEnds(sample_rate, mode.highest_rate) if band_ends else None
-
-        matrix = pitch_power_matrix(self.rate)
-        # Spectra are scaled before the bands are summed, so that a bin's power too is re 0 dB SPL.
-        scale = matrix.max()
-        self.register_constant("to_bands", received(matrix / scale, mode))
-        self.register_constant("window", torch.hann_window(self.size, **EXACT) * scale.sqrt())
-        self.degraded_gain = 10 ** (full_scale_db_spl / 20)
-        self.reference_gain = 10 ** (mode.full_scale_db_spl / 20)
-
-    def forward(self, signals: Signals, *, line_faults: bool = True) -> tuple[Observation, Tensor]:
-        """The observation and the problem codes.
-
-        Without `line_faults`, echoes, repeated frames and a stretch of frequency are not looked for.
-        """
-        observation, to_best_level, is_audible = self._within_the_bands(signals, line_faults)
-        valid = observation.valid
-        has_speech = is_audible & (valid.sum((1, 2)) >= _FEWEST_FRAMES)
-        return (
-            observation._replace(ends=self._ends(signals, to_best_level, valid.shape[1])),
-            flag(signals.problem_code, ~has_speech, Problem.REFERENCE_SILENT),
+        self.texture = Texture(texture) if texture else None
+        self.front_end = FrontEnd(
+            sample_rate, mode, full_scale_db_spl, texture.to_mels(mode) if texture else None
         )
+        self.bands, self.dewarping = Bands(), Dewarping() if dewarp else None
+        self.pitch_loss = PitchLoss(sample_rate) if band_ends else None
+        self.top_band = TopBand(sample_rate, mode.highest_rate) if band_ends else None
 
-    def _within_the_bands(self, signals: Signals, line_faults: bool) -> tuple[Observation, Tensor, Tensor]:
-        """With the reference's gain to the best level, and whether it is audible."""
-        for_gradient = needs_gradient(signals.degraded.samples)
-        reference, to_best_level, valid, is_audible = once_each(
-            partial(self._reference_spectra, line_faults, for_gradient), signals.pair[1]
+    def forward(self, signals: Signals, *, for_loss: bool = False) -> tuple[Observation, Tensor]:
+        """The observation and the problem codes. A loss reads no faults of a line, and no texture."""
+        needs = Needs(
+            mels=self.texture is not None and not for_loss,
+            low_band=self.pitch_loss is not None or not for_loss,
         )
-        degraded = self._degraded_spectra(signals, line_faults)
-        reference_power, degraded_power = reference.bands * valid, degraded.bands
-        active = voice_activity(relative_level_db(reference_power.sum(-1, keepdim=True), valid, 1)) * valid
+        of_reference = partial(self.front_end.reference, needs, needs_gradient(signals.degraded.samples))
+        reference, reference_gain, valid, is_audible = once_each(of_reference, signals.pair[1])
+        reference = reference._replace(bands=reference.bands * valid)
+        classes = classify_frames(reference.bands, valid)
+        speech = select_speech(classes)
+        reference = reference._replace(bins=speech.of(reference.bins))
 
-        stretch = repeated = delay_s = jump_s = torch.zeros_like(active)
-        reverb = torch.zeros_like(valid[:, :1])
+        framed = self.front_end.degraded_frames(signals, valid)
+        degraded = self.front_end.degraded(needs, framed, valid)
+        degraded = degraded._replace(bins=speech.of(degraded.bins))
+        spectra = SpeechSpectra(
+            degraded.bins, reference.bins, speech.of(classes.active) * speech.is_chosen, speech
+        )
+        stretch = delay_s = jump_s = torch.zeros_like(valid)
         if signals.alignment is not None:
             delay_s, jump_s = (part.unsqueeze(-1).to(valid.dtype) for part in signals.alignment)
-        if line_faults:
-            curve = energy_time_curve(degraded.low_band, reference.low_band, valid / self.reference_gain)
-            reverb = reverb_indicator(curve)[:, None, None]
-            structures = fine_structures(degraded.wideband, reference.wideband, active)
-            repeated = repetition(*structures)
-            if self.dewarping is not None:
-                stretch = self.dewarping(*structures, active)
-                degraded_power = dewarped_bands(*degraded[:3], stretch, self.to_bands)
+        if self.dewarping is not None and not for_loss:
+            stretch = self.dewarping(spectra)
+            degraded = degraded._replace(bands=self.front_end.dewarped(degraded.bands, framed, stretch))
+        degraded = degraded._replace(bands=degraded.bands * valid)
+        gain = global_gain(degraded.bands, reference.bands, classes, self.bands)
+
+        reverb = pitch_loss = torch.zeros_like(gain)
+        if not for_loss:
+            reverb = reverb_indicator(energy_time_curve(degraded.low_band, reference.low_band))[:, None, None]
+        if self.pitch_loss is not None:
+            pitch_loss = self._pitch_loss(signals, (degraded.low_band, reference.low_band), gain, spectra)
+        texture = top_powers = None
+        if self.texture is not None and not for_loss:
+            texture = self.texture(degraded.mels, reference.mels, gain, classes)
+        if self.top_band is not None:
+            tops = self.top_band(signals, valid)
+            top_powers = tops[0] * self.front_end.degraded_gain**2, tops[1] * reference_gain**2
 
         observation = Observation(
-            degraded_power=degraded_power * valid,
-            reference_power=reference_power,
-            valid=valid,
+            degraded_power=degraded.bands,
+            reference_power=reference.bands,
+            classes=classes,
+            gain=gain,
             delay_s=delay_s,
             jump_s=jump_s,
             frequency_stretch=stretch,
-            repetition=repeated,
             reverb=reverb,
-            spectra=(degraded.wideband, reference.wideband),
-            active=active,
+            pitch_loss=pitch_loss,
+            has_line_faults=not for_loss,
+            spectra=spectra,
+            top_powers=top_powers,
+            texture=texture,
         )
-        return observation, to_best_level, is_audible
+        has_speech = is_audible & (valid.sum((1, 2)) >= _FEWEST_FRAMES)
+        return observation, flag(signals.problem_code, ~has_speech, Problem.REFERENCE_SILENT)
 
-    def _ends(self, signals: Signals, reference_gain: Tensor, frames: int) -> tuple[Ends, Ends] | None:
-        if self.band_ends is None:
-            return None
-        degraded, reference = self.band_ends(signals, frames)
-        return degraded.amplified(self.degraded_gain), reference.amplified(reference_gain)
-
-    def _reference_spectra(
-        self, echoes: bool, for_gradient: bool, reference: Padded
-    ) -> tuple[_Spectra, Tensor, Tensor, Tensor]:
-        """At the best listening level, with the gain to that, the valid frames, and whether it is audible."""
-        framed, to_nominal, valid, is_audible = self._reference_frames(reference, for_gradient)
-        gain = self.reference_gain * to_nominal[:, None, None]
-        spectra = _Spectra(*from_spectra(partial(self._powers, echoes, False), framed, self.window * gain))
-        return spectra, gain, valid, is_audible
-
-    def _reference_frames(
-        self, reference: Padded, for_gradient: bool
-    ) -> tuple[Frames, Tensor, Tensor, Tensor]:
-        """With the gain to the nominal level, and the frames between the start and stop points (2.1.2)."""
-        reference = self._resampled(reference, for_gradient)
-        level_dbov = padded_speech_level(*reference, self.rate).level_dbov
-        to_nominal = 10 ** ((NOMINAL_LEVEL_DBOV - level_dbov.clamp_min(QUIETEST_SPEECH_DBOV)) / 20)
-        start, stop = speech_bounds(reference.samples, self.rate, to_nominal)
-        samples, hop = reference.samples, self.size // 2
-        centres = torch.arange(frame_count(samples.shape[-1], hop), device=samples.device) * hop
-        valid = (centres >= start[:, None]) & (centres < torch.minimum(stop, reference.lengths)[:, None])
-        framed = half_overlapping(samples, hop)
-        return framed, to_nominal, valid.unsqueeze(-1).to(samples.dtype), level_dbov > QUIETEST_SPEECH_DBOV
-
-    def _degraded_spectra(self, signals: Signals, echoes: bool) -> _Spectra:
-        """At the playback level."""
-        powers = partial(self._powers, echoes, echoes and self.dewarping is not None)
-        return _Spectra(
-            *from_spectra(powers, self._degraded_frames(signals), self.window * self.degraded_gain)
+    def without_faults(self, observation: Observation) -> Observation:
+        """What the reference, at the same level, would show against itself in a loss."""
+        reference = observation.reference_power
+        return observation._replace(
+            degraded_power=reference,
+            gain=global_gain(reference, reference, observation.classes, self.bands),
+            pitch_loss=torch.zeros_like(observation.pitch_loss),
+            spectra=None,
+            top_powers=None,
         )
 
-    def _degraded_frames(self, signals: Signals) -> Frames:
-        """Those that belong to the reference's."""
-        degraded, reference = signals.pair
-        samples = self._resampled(degraded).samples
-        if signals.alignment is not None:
-            return frames_for_spectra(
-                samples, aligned_centres(signals.alignment.delay_s, self.rate), self.size
-            )
-        # The last frames reach past the reference, and must find the same samples in any batch.
-        samples = to_size(samples, self.resampler.length(reference.samples.shape[-1]))
-        samples = zero_padding(samples, self.resampler.length(reference.lengths)).samples
-        return half_overlapping(samples, self.size // 2)
-
-    def _resampled(self, signal: Padded, for_gradient: bool = False) -> Padded:
-        """Less the mean of what was recorded."""
-        return self.resampler.without_offset(
-            signal, recorded_span(signal, self.sample_rate), for_gradient=for_gradient
-        )
-
-    def _powers(self, echoes: bool, dewarping: bool, spectra: Tensor) -> tuple[Tensor, ...]:
-        """The fields of `_Spectra`."""
-        powers = power(spectra)
-        nothing = powers[..., :0]
-        return (
-            times(powers, self.to_bands),
-            powers[..., :WIDEBAND_BINS],
-            powers[..., WIDEBAND_BINS:] if dewarping else nothing,
-            low_band(spectra) if echoes else nothing,
-        )
+    def _pitch_loss(
+        self, signals: Signals, low_bands: tuple[Tensor, Tensor], gain: Tensor, speech: SpeechSpectra
+    ) -> Tensor:
+        pitch = cast(PitchLoss, self.pitch_loss)
+        if signals.alignment is None:
+            degraded = pitch.of_low_band(low_bands[0], speech.frames) / gain
+        else:
+            degraded = pitch.of_delayed(signals.degraded, signals.alignment.delay_s, speech.frames)
+            degraded = degraded * (self.front_end.degraded_gain**2 / gain)
+        return pitch(degraded, pitch.of_low_band(low_bands[1], speech.frames), speech.active)

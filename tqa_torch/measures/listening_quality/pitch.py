@@ -1,15 +1,31 @@
-"""How much of the voice's pitch is gone, in frames that are long enough for a low voice."""
+"""How much of the voice's pitch is gone, in frames that are long enough for a low voice.
+
+Frames of 32 ms hardly resolve its harmonics. This is not in the paper.
+"""
 
 import torch
 from torch import Tensor
 
+from tqa_torch.alignment.moving import aligned_centres
+from tqa_torch.dsp.batch import Padded
+from tqa_torch.dsp.filler import centred
+from tqa_torch.dsp.framing import even_centres, frames_for_spectra
 from tqa_torch.dsp.module import EXACT, ConstantModule
-from tqa_torch.dsp.parts import in_parts
+from tqa_torch.dsp.parts import for_both, in_parts
 from tqa_torch.dsp.pooling import larger, moving_mean, shifted, weighted_mean
 from tqa_torch.dsp.products import times
-from tqa_torch.dsp.spectra import mean_amplitude
-from tqa_torch.measures.listening_quality.band_ends import LOW_BIN_HZ, LOW_BINS
+from tqa_torch.dsp.resampling import Resampler
+from tqa_torch.dsp.selection import Selection
+from tqa_torch.dsp.spectra import from_spectra, mean_amplitude, power, power_window
+from tqa_torch.measures.listening_quality.bands import FRAME_S, LOW_RATE
 from tqa_torch.measures.listening_quality.harmonics import noise_floor
+
+_SIZE, _HOP = 256, round(FRAME_S / 2 * LOW_RATE)  # frames of 64 ms
+_BINS = slice(4, 119)  # 60 to 1850 Hz
+_ZERO_CROSSINGS = 16  # so the spectrum ends smoothly, since an edge would ring like a pitch
+_PERIODS_S = (1 / 450, 1 / 50, 200)  # the shortest, the longest, and how many are tried
+_RESPONSE_BINS = 9  # over which a filter's response is smoothed
+_TIMING_SHARE = 0.5  # how far a strong frame beside a weak one makes up for it
 
 
 class PitchLoss(ConstantModule):
@@ -17,42 +33,51 @@ class PitchLoss(ConstantModule):
 
     Each signal is taken at its own best pitch, and a stronger pitch is no fault: listeners like a codec
     that rebuilds a clean voice.
-
-    Args:
-        periods_s: the shortest, the longest, and how many are tried.
-        response_bins: over which a filter's response is smoothed.
-        timing_share: how far a strong frame beside a weak one makes up for it.
     """
 
+    window: Tensor
+    fade: Tensor
     combs: Tensor
 
-    def __init__(self, periods_s: tuple[float, float, int], response_bins: int, timing_share: float) -> None:
+    def __init__(self, sample_rate: int) -> None:
         super().__init__()
-        self.response_bins, self.timing_share = response_bins, timing_share
-        frequency_hz = torch.arange(LOW_BINS.start, LOW_BINS.stop, **EXACT) * LOW_BIN_HZ
-        phase = 2 * torch.pi * frequency_hz.unsqueeze(-1) * torch.linspace(*periods_s, **EXACT)
+        self.resampler = Resampler(sample_rate, LOW_RATE, zero_crossings=_ZERO_CROSSINGS)
+        frequency_hz = torch.arange(_BINS.start, _BINS.stop, **EXACT) * LOW_RATE / _SIZE
+        phase = 2 * torch.pi * frequency_hz.unsqueeze(-1) * torch.linspace(*_PERIODS_S, **EXACT)
+        self.register_constant("window", power_window(_SIZE))
+        self.register_constant("fade", self.resampler.response(frequency_hz / sample_rate).square())
         self.register_constant("combs", phase.cos())
 
+    def of_low_band(self, low_band: Tensor, speech: Selection) -> Tensor:
+        """The powers of the frames of speech, from what the front end has joined. -> (batch, count, bins)."""
+        return self._powers(low_band, even_centres(low_band, speech.frames, _HOP), speech) * self.fade
+
+    def of_delayed(self, signal: Padded, delay_s: Tensor, speech: Selection) -> Tensor:
+        """The same from a recording. Joined frames would roughen the pitch wherever the delay wavers."""
+        low_band = centred(self.resampler.padded(signal), LOW_RATE).samples
+        return self._powers(low_band, aligned_centres(delay_s, LOW_RATE), speech)
+
     def forward(self, degraded: Tensor, reference: Tensor, active: Tensor) -> Tensor:
-        """The RMS over the active frames, from the powers of the low bins at one level."""
+        """The RMS over the active frames, from their powers at one level."""
         # FREQ counts a filter, so the reference goes through it too.
         amplitudes = torch.stack([mean_amplitude(part, active) for part in (degraded, reference)])
-        reference = reference * torch.div(
-            *moving_mean(amplitudes, self.response_bins, -1)
-        ).square().clamp_max(1)
-        degraded, reference = (self.strength(part, active) for part in (degraded, reference))
+        reference = reference * torch.div(*moving_mean(amplitudes, _RESPONSE_BINS, -1)).square().clamp_max(1)
+        degraded, reference = for_both(self._strength, degraded, reference, active)
         nearby = larger(degraded, larger(shifted(degraded, 1, 1), shifted(degraded, -1, 1)))
-        loss = (reference - degraded.lerp(nearby, self.timing_share)).relu()
+        loss = (reference - degraded.lerp(nearby, _TIMING_SHARE)).relu()
         return (weighted_mean(loss.square(), active, 1) + 1e-10).sqrt()
 
-    def strength(self, powers: Tensor, active: Tensor) -> Tensor:
+    def _powers(self, low_band: Tensor, centres: Tensor, speech: Selection) -> Tensor:
+        framed = frames_for_spectra(low_band, speech.of(centres), _SIZE)
+        return from_spectra(lambda spectra: power(spectra[..., _BINS]), framed, self.window)
+
+    def _strength(self, powers: Tensor, active: Tensor) -> Tensor:
         """From 0 to 1, and 0 outside the valid frames. -> (batch, frames, 1)."""
 
         def of_frames(part: Tensor, floor: Tensor) -> Tensor:
             amplitudes = (part + floor).sqrt()
-            return times(amplitudes, self.combs).amax(-1, keepdim=True).relu() / amplitudes.sum(
-                -1, keepdim=True
-            )
+            peak = times(amplitudes, self.combs).amax(-1, keepdim=True).relu()
+            return peak / amplitudes.sum(-1, keepdim=True)
 
         floor = noise_floor(powers, active).expand_as(active)
         return torch.where(active > 0, in_parts(of_frames, powers, floor), 0)

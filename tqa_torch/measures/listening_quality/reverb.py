@@ -2,15 +2,16 @@
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
-from tqa_torch.dsp.framing import frames, overlap_add
+from tqa_torch.dsp.framing import frames
+from tqa_torch.dsp.parts import summed_over_time
 from tqa_torch.dsp.spectra import complex_spectra, cross_spectrum, power, scaled
-from tqa_torch.measures.listening_quality.bands import FRAME_S
+from tqa_torch.measures.listening_quality.bands import LOW_RATE
 
-_RATE = 4_000  # up to 2 kHz, which every channel carries
 _BLOCK = 8_192
 _BAND_BINS = _BLOCK // 2
-_LAG_S = 2 / _RATE
+_LAG_S = 2 / LOW_RATE
 _LONGEST_LAGS = 1600  # 0.8 s
 _DIRECT_S = 0.06
 _APART_S = 0.1
@@ -19,28 +20,23 @@ _REGULARISATION = 0.01  # of the reference's mean power
 _CHANCE_MARGIN = 1.2
 
 
-def low_band(spectra: Tensor) -> Tensor:
-    """The windowed frames at 4 kHz, from their spectra at any rate."""
-    size = round(FRAME_S * _RATE)
-    return torch.fft.irfft(spectra[..., : size // 2], size)
-
-
-def energy_time_curve(degraded: Tensor, reference: Tensor, weights: Tensor) -> Tensor:
-    """The envelope of the impulse response of eq. 1, from aligned low bands with a weight for each frame.
+def energy_time_curve(degraded: Tensor, reference: Tensor) -> Tensor:
+    """The envelope of the impulse response of eq. 1, from the aligned low bands.
 
     It is 1 at lag zero for any pure gain, and negative lags wrap around to the end. Spectra are averaged
     over blocks, so that the cost is linear and padding changes nothing. -> (batch, lags).
     """
     window = torch.hann_window(_BLOCK, device=reference.device, dtype=reference.dtype)
 
-    def spectra(framed: Tensor) -> Tensor:
-        whole = torch.nn.functional.pad(overlap_add(framed * weights), (0, _BLOCK // 2))
-        return complex_spectra(frames(whole, _BLOCK, _BLOCK // 2), window)[..., :_BAND_BINS]
+    def sums(*framed: Tensor) -> tuple[Tensor, ...]:
+        heard, sent = (complex_spectra(part, window)[..., :_BAND_BINS] for part in framed)
+        return power(heard).sum(1), power(sent).sum(1), cross_spectrum(heard, sent).sum(1)
 
-    degraded_spectra, reference_spectra = spectra(degraded), spectra(reference)
-    reference_power, degraded_power = power(reference_spectra).sum(1), power(degraded_spectra).sum(1)
+    degraded_power, reference_power, cross = summed_over_time(
+        sums, *(frames(pad(part, (0, _BLOCK // 2)), _BLOCK, _BLOCK // 2) for part in (degraded, reference))
+    )
     weight = 1 / (reference_power + _REGULARISATION * reference_power.mean(-1, keepdim=True) + 1e-12)
-    response = torch.fft.ifft(scaled(cross_spectrum(degraded_spectra, reference_spectra).sum(1), weight))
+    response = torch.fft.ifft(scaled(cross, weight))
     gain_squared = (degraded_power * weight).mean(-1) * (reference_power * weight).mean(-1)
     return (power(response) / (gain_squared.unsqueeze(-1) + 1e-12) + 1e-12).sqrt()
 

@@ -12,8 +12,9 @@ from tqa_torch.measures.listening_quality import indicators, noise, response, sc
 from tqa_torch.measures.listening_quality.aggregation import aggregate, frame_disturbance
 from tqa_torch.measures.listening_quality.bands import Bands, over_pitch
 from tqa_torch.measures.listening_quality.constants import Constants
+from tqa_torch.measures.listening_quality.dewarping import repetition
 from tqa_torch.measures.listening_quality.disturbance import clip_density, disturbance_densities
-from tqa_torch.measures.listening_quality.frame_classes import FrameClasses, classify_frames
+from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
 from tqa_torch.measures.listening_quality.masking import sharpen
 from tqa_torch.measures.listening_quality.observation import Observation
 
@@ -42,8 +43,7 @@ class Perception(NamedTuple):
 
 
 def perceive(observation: Observation, bands: Bands, constants: Constants) -> Perception:
-    classes = classify_frames(observation.reference_power, observation.valid)
-    gain = scaling.global_gain(observation.degraded_power, observation.reference_power, classes, bands)
+    classes, gain = observation.classes, observation.gain
     restoring = scaling.restoring_gain(gain, constants)
     degraded_power, reference_power = (
         restoring * observation.degraded_power,
@@ -77,6 +77,11 @@ def paper_indicators(
         for_reverb = 1 + constants.added_reverb_share * observation.reverb
         return aggregate(added, classes.valid, (1, 1, 2)) * for_noise * for_reverb
 
+    def frame_repeat() -> Tensor:
+        if observation.spectra is None or not observation.has_line_faults:
+            return torch.zeros_like(gain)
+        return indicators.frame_repeats(repetition(observation.spectra), classes, constants)
+
     return {
         "disturbance": disturbance,
         "added_disturbance": added_disturbance,
@@ -91,7 +96,7 @@ def paper_indicators(
         "level": lambda: indicators.level_indicator(level_db, constants),
         "flatness": lambda: indicators.flatness_indicator(plain, classes),
         "timbre": lambda: indicators.timbre_deviation(indicators.timbre_balance(internal_colour), constants),
-        "frame_repeat": lambda: indicators.frame_repeats(observation.repetition, classes, constants),
+        "frame_repeat": frame_repeat,
         "alignment_jumps": lambda: indicators.alignment_jumps(observation.jump_s, classes, constants),
         "loudness_jumps": lambda: indicators.loudness_jumps(log_ratio, classes),
     }

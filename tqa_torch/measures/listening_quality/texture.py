@@ -15,7 +15,6 @@ from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.parts import by_bands, for_both
 from tqa_torch.dsp.pooling import larger, moving_mean, shares_of
-from tqa_torch.dsp.products import times
 from tqa_torch.dsp.spectra import mean_amplitude
 from tqa_torch.hearing.speech_features import (
     NetworkWeights,
@@ -37,6 +36,11 @@ class Definition(NamedTuple):
     click_margin: float
     slight_shift: float  # about that of a good codec; far below it a shift has no direction
     with_deviations: bool = False  # beside the means of the features
+
+    def to_mels(self, mode: Mode) -> Tensor:
+        """From the powers of the bins up to 8 kHz to the network's input."""
+        to_usual_level = 10 ** ((DEFAULT_FULL_SCALE_DB_SPL - mode.full_scale_db_spl) / 10)
+        return to_usual_level * received(load_weights(self.network)["to_mels"], mode)
 
 
 class Change(NamedTuple):
@@ -81,19 +85,13 @@ def direction(shift: Tensor, slight: float) -> Tensor:
 class Texture(ConstantModule):
     """Gives the direction of the shift, along the main ones that faults take."""
 
-    def __init__(self, definition: Definition, mode: Mode) -> None:
+    def __init__(self, definition: Definition) -> None:
         super().__init__()
-        weights = load_weights(definition.network)
-        to_usual_level = 10 ** ((DEFAULT_FULL_SCALE_DB_SPL - mode.full_scale_db_spl) / 10)
-        weights["to_mels"] = to_usual_level * received(weights["to_mels"], mode)
-        self.definition, self.weights = definition, NetworkWeights(weights)
+        self.definition, self.weights = definition, NetworkWeights(load_weights(definition.network))
 
     def forward(self, degraded: Tensor, reference: Tensor, gain: Tensor, classes: FrameClasses) -> Change:
-        """From power spectra, the degraded ones `gain` times too strong."""
+        """From mel powers, the degraded ones `gain` times too strong."""
         weights = self.weights(degraded.dtype)
-        to_mels = weights["to_mels"][: degraded.shape[-1]]
-        both = statistics(
-            times(degraded, to_mels) / gain, times(reference, to_mels), classes, weights, self.definition
-        )
+        both = statistics(degraded / gain, reference, classes, weights, self.definition)
         shift = torch.sub(*both)[:, : len(weights["readout"])] @ weights["readout"]
         return Change(*both, direction(shift, self.definition.slight_shift))

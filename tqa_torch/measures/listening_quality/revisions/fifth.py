@@ -17,7 +17,6 @@ from tqa_torch.measures.listening_quality import excess
 from tqa_torch.measures.listening_quality.additions import Speech
 from tqa_torch.measures.listening_quality.model import Revision
 from tqa_torch.measures.listening_quality.observation import Observation
-from tqa_torch.measures.listening_quality.pitch import PitchLoss
 from tqa_torch.measures.listening_quality.revisions import fourth
 from tqa_torch.measures.listening_quality.stages import Perception, paper_indicators
 from tqa_torch.measures.listening_quality.texture import Change
@@ -68,20 +67,15 @@ class FifthModel(fourth.FourthModel):
 
     def __init__(self, revision: Revision, mode: str, fitted: Mapping[str, float]) -> None:
         super().__init__(revision, mode, fitted)
-        self.pitch_loss = PitchLoss((1 / 450, 1 / 50, 200), response_bins=9, timing_share=0.5)
         self.register_constant("naturalness", torch.tensor([fitted[name] for name in NATURALNESS], **EXACT))
 
     def additions(
         self, observation: Observation, perception: Perception, speech: Speech
     ) -> dict[str, Tensor]:
-        pitch_loss = torch.zeros_like(perception.gain)
-        if observation.ends is not None:
-            degraded, reference = observation.ends
-            pitch_loss = self.pitch_loss(degraded.low / perception.gain, reference.low, observation.active)
         return {
             **super().additions(observation, perception, speech),
             **excess.excess_indicators(observation, perception, self.bands, EXCESS),
-            "pitch_loss": pitch_loss,
+            "pitch_loss": observation.pitch_loss,
             "lost_speech": lost_speech(speech),
         }
 

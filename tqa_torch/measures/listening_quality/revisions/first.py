@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -179,7 +180,7 @@ def harmonic_loss(
     """How much the valleys between the harmonics have filled up above the noise, and their whole depth."""
     if observation.spectra is None:
         return torch.zeros_like(observation.reverb), torch.zeros_like(observation.reverb)
-    degraded, reference = (_peakiness(spectra, observation.active, groups) for spectra in observation.spectra)
+    degraded, reference = observation.spectra.each(partial(_peakiness, groups=groups))
     loudness, masker = (_at_group_centres(part, groups) for part in (speech.filtered, speech.noise))
     exposed = additions.exposure(loudness, fitted["harmonic_noise_share"] * masker, fitted["harmonic_floor"])
     lost, whole = (

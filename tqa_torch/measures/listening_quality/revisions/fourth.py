@@ -56,9 +56,9 @@ class FourthModel(Model):
     def additions(
         self, observation: Observation, perception: Perception, speech: Speech
     ) -> dict[str, Tensor]:
-        spectra, active = observation.spectra, observation.active
+        spectra, active = observation.spectra, observation.classes.active
         if spectra is not None:
-            spectra = harmonics.without_lost_bins(*spectra, perception.gain, active, _LOST_RESPONSE)
+            spectra = harmonics.without_lost_bins(spectra, perception.gain, _LOST_RESPONSE)
         strengths = self.periodicity.of_pair(spectra, active)
         return additions.common_indicators(speech, observation.jump_s, self.constants) | {
             "periodicity_loss": additions.periodicity_loss(*strengths, speech, self.constants)

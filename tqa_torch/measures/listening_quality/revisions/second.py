@@ -26,7 +26,7 @@ class SecondModel(Model):
     ) -> dict[str, Tensor]:
         constants = self.constants
         lost, whole = first.harmonic_loss(observation, speech, _HARMONIC_GROUPS, self.fitted)
-        degraded, reference = self.periodicity.of_pair(observation.spectra, observation.active)
+        degraded, reference = self.periodicity.of_pair(observation.spectra, observation.classes.active)
         return additions.common_indicators(speech, observation.jump_s, constants) | {
             "harmonic_loss": lost / (whole + constants.least_harmonics),
             "periodicity_loss": share_lost((reference - degraded).relu(), reference, speech, constants, 1),

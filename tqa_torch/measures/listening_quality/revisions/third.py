@@ -37,7 +37,7 @@ class ThirdModel(Model):
     def additions(
         self, observation: Observation, perception: Perception, speech: Speech
     ) -> dict[str, Tensor]:
-        strengths = self.periodicity.of_pair(observation.spectra, observation.active)
+        strengths = self.periodicity.of_pair(observation.spectra, observation.classes.active)
         return additions.common_indicators(speech, observation.jump_s, self.constants) | {
             "periodicity_loss": additions.periodicity_loss(*strengths, speech, self.constants),
             "steadiness_loss": steadiness_loss(observation, speech),
@@ -49,7 +49,7 @@ def steadiness_loss(observation: Observation, speech: Speech) -> Tensor:
     """The share that is gone of the harmonics' likeness from one frame to the next."""
     if observation.spectra is None:
         return torch.zeros_like(observation.reverb)
-    degraded, reference = (_steadiness(spectra, observation.active) for spectra in observation.spectra)
+    degraded, reference = observation.spectra.each(_steadiness)
     return second.share_lost(reference - degraded, reference, speech, CONSTANTS, 0.5)
 
 
