@@ -145,7 +145,7 @@ def kernels() -> None:
             pursuit(noise)
 
     match = torch.randint(4_096, (16, 125, 1_025), dtype=torch.int32)
-    search = (match, match[..., 0] // 10, None, 205, 10_240)
+    search = (match.float(), match[..., 0] // 10, None, 205, 10_240)
     for name, kernel, tensors in (
         (
             "search for the delay",

@@ -22,7 +22,7 @@ def test_no_path_scores_above_the_one_found(seed, with_origins):
         cost = (moves / 8).clamp_max(0.25) + (moves > 0) * change_cost[0, 1:]
         return (match[0, range(4), lags].sum() - cost.sum()).item()
 
-    found = best_path(match, change_cost, 1 / 8, 0.25, origins if with_origins else None)
+    found = best_path(match.clone(), change_cost, 1 / 8, 0.25, origins if with_origins else None)
     assert total(found[0].tolist()) == max(map(total, product(range(5), repeat=4)))
 
 

@@ -15,6 +15,7 @@ from tqa_torch.alignment.path import around_path
 from tqa_torch.alignment.search import POOLED, coarse
 from tqa_torch.dsp.batch import length_mask
 from tqa_torch.dsp.framing import frames
+from tqa_torch.dsp.pooling import shifted
 
 _PIECE_SECTIONS = POOLED
 _MOST_LAGS = 4_096  # 131 s either way
@@ -49,8 +50,9 @@ def find_course(
     speech = speech * length_mask(-(-ends[1].squeeze(1) // _PIECE_SECTIONS), speech.shape[1])
     lags = first + torch.arange(count, device=first.device)
     centres = torch.arange(speech.shape[1], device=first.device).unsqueeze(-1) * _PIECE_SECTIONS
-    unrecorded = (lags.unsqueeze(1) < -centres) | (lags.unsqueeze(1) > ends[0].unsqueeze(-1) - centres)
-    match = _piece_match(heard, sent, first, count).masked_fill_(unrecorded, -_UNRECORDED)
+    match = _piece_match(heard, sent, first, count)
+    match.masked_fill_(lags.unsqueeze(1) < -centres, -_UNRECORDED)
+    match.masked_fill_(lags.unsqueeze(1) > ends[0].unsqueeze(-1) - centres, -_UNRECORDED)
     match *= speech.unsqueeze(-1)
     match[:, 0] += _PREFERENCE_FOR_NO_DELAY * _NEAR_LAGS / (_NEAR_LAGS + lags.abs().float())
     path = onward_path(
@@ -71,10 +73,14 @@ def find_course(
 def _piece_match(heard: Tensor, sent: Tensor, first: Tensor, count: int) -> Tensor:
     """The best of four lags 16 ms apart, for `count` sections from `first`. -> (batch, pieces, count)."""
     pattern, middle = _GAIN * coarse(sent).mT, (2 * first + count).squeeze(1)
+    phases = _GAIN * coarse(torch.cat([heard, shifted(heard, -POOLED // 2, 1)])).mT
 
-    def at_phase(late_frames: int) -> Tensor:
-        candidates = _GAIN * coarse(heard[:, late_frames:]).mT
-        return reduced_match(lambda match: max_pool1d(match, 2), candidates, pattern, middle, count)
+    def best_of_four(match: Tensor) -> Tensor:
+        return max_pool1d(torch.maximum(*match.chunk(2)), 2)
 
-    match = at_phase(0).clamp_min_(at_phase(POOLED // 2)).relu_().square_()
+    match = (
+        reduced_match(best_of_four, phases, pattern.repeat(2, 1, 1), middle.repeat(2), count)
+        .relu_()
+        .square_()
+    )
     return match.clamp_max_(_AS_GOOD * match.amax(-1, keepdim=True))

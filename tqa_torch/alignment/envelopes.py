@@ -24,7 +24,7 @@ _FLOOR = 0.01  # of a band's mean power: deeper valleys hold noise, not speech
 _TREND_FRAMES = 31
 _QUIET_ENERGY = 0.1  # per cell; where both envelopes move less than this, a match means little
 _CHUNK_STEPS = 32
-_MOST_MATCHES = 1 << 21
+_MOST_MATCHES = 1 << 19
 _SECTION_CELLS = 2 * SECTION_FRAMES * BANDS
 
 

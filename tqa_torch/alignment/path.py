@@ -7,15 +7,10 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tqa_torch.dsp.dispatch import Loop
-from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.tracing import operator
 
 # Scores are whole multiples of this, so that sums are exact and ties break alike in every batch.
 _RESOLUTION = 1 / 4096
-
-
-def _whole(values: Tensor) -> Tensor:
-    return (values / _RESOLUTION).round_().int()
 
 
 def best_path(
@@ -25,19 +20,19 @@ def best_path(
 
     Moving `n` lags into a section costs its `change_cost` (batch, sections) plus
     `min(n * cost_per_lag, jump_cost)`. If sections count their lags from different `origins`
-    (batch, sections), distances are taken between the absolute lags.
+    (batch, sections), distances are taken between the absolute lags. `match` is large, and is used up.
     """
     slope, cap = round(cost_per_lag / _RESOLUTION), round(jump_cost / _RESOLUTION)
     # Staying earns the price of a change, which is the same as charging it everywhere else.
-    rewards = _whole(change_cost)
+    rewards = (change_cost / _RESOLUTION).round_().int()
     shifts = None if origins is None else pad(origins.diff(dim=1), (1, 0)).int()
-    return _search(in_parts(_whole, match), rewards, shifts, slope, cap)
+    return _search(match.div_(_RESOLUTION).round_(), rewards, shifts, slope, cap)
 
 
 def search_on_cpu(match: Tensor, rewards: Tensor, shifts: Tensor | None, slope: int, cap: int) -> Tensor:
     from tqa_torch.alignment import path_kernel
 
-    arrays = _arrays(match, rewards, shifts)
+    arrays = *_arrays(match, rewards, shifts), empty_path(match)
     path_kernel.search(*(part.numpy() for part in arrays), slope, cap)
     return arrays[-1]
 
@@ -46,15 +41,15 @@ def search_with_triton(match: Tensor, rewards: Tensor, shifts: Tensor | None, sl
     from tqa_torch.alignment import path_triton
 
     batch, sections, count = match.shape
-    arrays, width = _arrays(match, rewards, shifts), 1 << (count - 1).bit_length()
-    path_triton.search[batch,](*arrays, sections, count, slope, cap, width)
-    return arrays[-1]
+    totals, path = match.new_empty(match.shape, dtype=torch.int32), empty_path(match)
+    arrays, width = _arrays(match.int(), rewards, shifts), 1 << (count - 1).bit_length()
+    path_triton.search[batch,](*arrays, totals, path, sections, count, slope, cap, width)
+    return path
 
 
 def _arrays(match: Tensor, rewards: Tensor, shifts: Tensor | None) -> list[Tensor]:
-    """What the kernels take, and room for the totals and the path."""
     given = (match, rewards, torch.zeros_like(rewards) if shifts is None else shifts)
-    return [*(part.contiguous() for part in given), match.new_empty(match.shape), empty_path(match)]
+    return [part.contiguous() for part in given]
 
 
 def empty_path(match: Tensor, *_: object) -> Tensor:

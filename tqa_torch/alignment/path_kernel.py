@@ -1,29 +1,30 @@
 """The searches of `path.py` and `onward.py` for the CPU."""
 
 import numpy
-from numpy import ndarray
+from numpy import int32, ndarray
 
 from tqa_torch.dsp.jit import kernel
 
 
 @kernel
-def search(
-    match: ndarray, rewards: ndarray, shifts: ndarray, totals: ndarray, path: ndarray, slope: int, cap: int
-) -> None:
-    """Fill `path` (batch, sections). `totals` is room of the shape of `match` (batch, sections, lags)."""
-    reached = numpy.empty(totals.shape[2], totals.dtype)
-    for item in range(len(totals)):
-        rows = totals[0]  # one item's room serves all, and stays in the cache
-        rows[0] = match[item, 0]
-        _less_best(rows[0])
-        for section in range(1, len(rows)):
-            _reach(rows[section - 1], reached, rewards[item, section], slope, cap)
-            _add_shifted(rows[section], match[item, section], reached, shifts[item, section], cap)
-            _less_best(rows[section])
-        lag = path[item, -1] = rows[-1].argmax()
-        for section in range(len(rows) - 1, 0, -1):
-            lag = _source(rows[section - 1], lag + shifts[item, section], rewards[item, section], slope, cap)
-            path[item, section - 1] = lag
+def search(match: ndarray, rewards: ndarray, shifts: ndarray, path: ndarray, slope: int, cap: int) -> None:
+    """Fill `path` (batch, sections). `match` (batch, sections, lags) holds whole numbers."""
+    batch, sections, count = match.shape
+    totals, reached = numpy.empty((sections, count), int32), numpy.empty(count, int32)
+    room = numpy.full((2, 3 * count), -cap, int32)
+    for item in range(batch):
+        totals[0] = match[item, 0]
+        _less_best(totals[0])
+        for section in range(1, sections):
+            _reach(totals[section - 1], reached, room, rewards[item, section], slope, cap)
+            _add_shifted(totals[section], match[item, section], reached, shifts[item, section], cap)
+            _less_best(totals[section])
+        lag = path[item, -1] = totals[-1].argmax()
+        for section in range(sections - 1, 0, -1):
+            target = lag + shifts[item, section]
+            lag = path[item, section - 1] = _source(
+                totals[section - 1], target, rewards[item, section], slope, cap
+            )
 
 
 @kernel
@@ -36,14 +37,33 @@ def _less_best(row: ndarray) -> None:
 
 
 @kernel
-def _reach(before: ndarray, reached: ndarray, reward: int, slope: int, cap: int) -> None:
-    swept = -cap
-    for lag in range(len(before)):
-        swept = max(swept - slope, before[lag])
-        reached[lag] = max(swept, before[lag] + reward, -cap)
-    for lag in range(len(before) - 1, -1, -1):
-        swept = max(swept - slope, before[lag])
-        reached[lag] = max(swept, reached[lag])
+def _reach(before: ndarray, reached: ndarray, room: ndarray, reward: int, slope: int, cap: int) -> None:
+    """By moves of 1, 2, 4 and more lags: unlike a sweep, each works on many lags at once.
+
+    The rows of `room` take turns, and hold the total of a jump on either side of the lags.
+    """
+    count, turn, move = len(before), 0, 1
+    _best_of(room[0, count:-count], before, before, before, 0, -cap)
+    while move < count and move * slope < cap:
+        old = room[turn]
+        turn = 1 - turn
+        _best_of(
+            room[turn, count:-count],
+            old[count:],
+            old[count - move :],
+            old[count + move :],
+            move * slope,
+            -cap,
+        )
+        move *= 2
+    _best_of(reached, room[turn, count:], before, before, -reward, -cap)
+
+
+@kernel
+def _best_of(best: ndarray, own: ndarray, lower: ndarray, higher: ndarray, price: int, least: int) -> None:
+    price, least = int32(price), int32(least)  # Numba's 64 bits would halve the speed
+    for lag in range(len(best)):
+        best[lag] = max(own[lag], int32(max(lower[lag], higher[lag]) - price), least)
 
 
 @kernel
@@ -52,7 +72,7 @@ def _add_shifted(row: ndarray, match: ndarray, reached: ndarray, shift: int, cap
     start, stop = min(max(-shift, 0), count), max(min(count - shift, count), 0)
     shared, sources = row[start:stop], reached[start + shift : stop + shift]
     for lag in range(count):
-        row[lag] = match[lag] - cap
+        row[lag] = int32(match[lag]) - cap
     for lag in range(len(shared)):
         shared[lag] += sources[lag] + cap
 

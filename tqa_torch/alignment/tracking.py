@@ -92,10 +92,11 @@ def _free_track(heard: Tensor, sent: Tensor, origin: Tensor, sections: Sections)
     match = envelopes.reduced_match(
         lambda raw: raw.relu_().square_(), heard, sent, origin.squeeze(1), MAX_LAG
     )
+    chance = presence.chance_match(match)
     distance = torch.linspace(-1, 1, 2 * MAX_LAG + 1, device=match.device, dtype=match.dtype).abs()
-    weighted = (match - _PREFERENCE_FOR_NO_DELAY * distance).mul_(sections.activity.unsqueeze(-1))
-    path = best_path(weighted, _CHANGE + sections.change_in_speech, _PER_LAG, JUMP)
-    around, chance = around_path(match, path, 2), presence.chance_match(match)
+    match.sub_(_PREFERENCE_FOR_NO_DELAY * distance).mul_(sections.activity.unsqueeze(-1))
+    path = best_path(match, _CHANGE + sections.change_in_speech, _PER_LAG, JUMP)
+    around = envelopes.match_along(heard, sent, origin + path - MAX_LAG, 2)[0].relu_().square_()
     agrees = presence.envelopes_agree(around[..., 2], chance, _price(path), sections.activity)
     return Track(path - MAX_LAG, around, agrees), chance
 

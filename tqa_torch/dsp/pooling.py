@@ -109,7 +109,12 @@ def moving_max(values: Tensor, before: int, after: int) -> Tensor:
     padded = pad(values.reshape(-1, 1, values.shape[-1]), (before, after), value=-torch.inf)
     if torch.compiler.is_compiling():  # the quicker `max_pool1d` would tie the graph to one length
         return max_pool2d(padded, (1, before + after + 1), stride=1).reshape(values.shape)
-    return max_pool1d(padded, before + after + 1, stride=1).reshape(values.shape)
+    if not values.is_cpu or needs_gradient(values):
+        return max_pool1d(padded, before + after + 1, stride=1).reshape(values.shape)
+    width = 1
+    while step := min(width, before + after + 1 - width):  # by doubling, as for the means
+        padded, width = torch.maximum(padded[..., :-step], padded[..., step:]), width + step
+    return padded.reshape(values.shape)
 
 
 def larger(first: Tensor, second: Tensor) -> Tensor:
