@@ -53,8 +53,12 @@ def frames(signal: Tensor, size: int, hop: int) -> Tensor:
     count = frame_count(signal.shape[-1], hop)
     after = max(count - 1, 0) * hop + size - size // 2 - signal.shape[-1]
     padded = pad(signal, (size // 2, after))
-    quick = signal.requires_grad and size == 2 * hop
-    return (_HalfOverlapping.apply(padded, hop) if quick else padded.unfold(-1, size, hop))[..., :count, :]
+    return (pairs_of_blocks(padded, hop) if size == 2 * hop else padded.unfold(-1, size, hop))[..., :count, :]
+
+
+def pairs_of_blocks(signal: Tensor, size: int) -> Tensor:
+    """Each block with the next one. All must be whole. (..., time) -> (..., blocks - 1, 2 * size)."""
+    return (_HalfOverlapping.apply if signal.requires_grad else _HalfOverlapping.forward)(signal, size)
 
 
 class _HalfOverlapping(torch.autograd.Function):

@@ -12,9 +12,10 @@ from torch import Tensor
 
 from tqa_torch.dsp.framing import Frames, overlap_add
 from tqa_torch.dsp.module import EXACT
-from tqa_torch.dsp.parts import in_parts, summed_over_time
+from tqa_torch.dsp.parts import in_parts, needs_gradient, summed_over_time
 from tqa_torch.dsp.pooling import shares_of
 from tqa_torch.dsp.products import times
+from tqa_torch.dsp.tracing import is_traced
 
 _Reduced = TypeVar("_Reduced", bound=Tensor | tuple[Tensor, ...])
 
@@ -81,6 +82,13 @@ def from_spectra(
     )
 
 
+def powers_and_low_bins(framed: Frames, window: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """The powers of all bins, and the first `count` bins themselves."""
+    if isinstance(framed, Tensor) and needs_gradient(framed) and not (is_traced() or needs_gradient(window)):
+        return _PowersAndLowBins.apply(framed, window, count)
+    return from_spectra(lambda spectra: (power(spectra), spectra[..., :count]), framed, window)
+
+
 def band_powers(spectra: Tensor, to_bands: Tensor) -> Tensor:
     """Complex (batch, frames, bins), and a matrix (bins, bands) -> (batch, frames, bands)."""
     return in_parts(lambda part: times(power(part), to_bands), spectra, growth=2)
@@ -139,3 +147,29 @@ class _Power(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> Tensor:
         return scaled(ctx.saved_tensors[0], 2 * gradient)
+
+
+class _PowersAndLowBins(torch.autograd.Function):
+    """Both gradients meet in one array, a part at a time. The window is (size,), of an even size."""
+
+    @staticmethod
+    def forward(ctx: Any, framed: Tensor, window: Tensor, count: int) -> tuple[Tensor, Tensor]:
+        spectra = complex_spectra(framed, window)
+        ctx.save_for_backward(framed, window, spectra)
+        return in_parts(power, spectra, growth=2), spectra[..., :count].detach()
+
+    @staticmethod
+    def backward(ctx: Any, of_powers: Tensor, of_low_bins: Tensor) -> tuple[Tensor, None, None]:
+        framed, window, spectra = ctx.saved_tensors
+        if torch.is_grad_enabled():  # this gradient will be differentiated too
+            spectra = complex_spectra(framed, window)
+
+        def of_frames(part: Tensor, of_powers: Tensor, of_low_bins: Tensor) -> Tensor:
+            half = part * of_powers
+            half[..., : of_low_bins.shape[-1]].add_(of_low_bins, alpha=0.5)
+            half[..., :: half.shape[-1] - 1] *= (
+                2  # the inverse doubles only the bins that have a mirror image
+            )
+            return torch.fft.irfft(half, norm="forward") * window
+
+        return in_parts(of_frames, spectra, of_powers, of_low_bins, growth=2), None, None

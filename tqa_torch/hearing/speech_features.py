@@ -13,6 +13,7 @@ from torch import Tensor
 from torch.nn.functional import gelu, pad
 
 from tqa_torch.checkpoint import find_checkpoint, read_arrays
+from tqa_torch.dsp.framing import pairs_of_blocks
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import shares_of
@@ -87,15 +88,16 @@ def _last_block(
     Each convolution is a matrix product, since cuDNN would round a true one to TF32 unasked.
     """
     inside = in_steps(valid).amax(2)
-    hidden = _stem(mel_power, valid, weights)[:, : inside.shape[1]]
+    hidden = _stem(mel_power, valid, inside.shape[1], weights)
     for block, dilation in enumerate(DILATIONS):
         # The first block thins the steps out. The later ones reach only those that it keeps.
         skip, reach = (1, dilation // stride) if block else (stride, dilation)
-        steps, padded = inside.shape[1], pad(hidden * inside, (0, 0, reach, reach))
+        hidden = hidden * inside
         # The mean of the whole recording stands in for the teacher's attention.
-        context = _layer(shares_of(inside, 1).mT @ padded[:, reach:-reach], weights, f"context{block}")
-        earlier, hidden, later = (padded[:, tap * reach : tap * reach + steps : skip] for tap in range(3))
-        inside = inside[:, ::skip]
+        context = _layer(shares_of(inside, 1).mT @ hidden, weights, f"context{block}")
+        steps, padded = inside.shape[1], pad(hidden, (0, 0, reach, reach))
+        earlier, later = padded[:, :steps:skip], padded[:, 2 * reach :: skip]
+        hidden, inside = hidden[:, ::skip], inside[:, ::skip]
         context = context.expand(-1, inside.shape[1], -1)
         inner = in_parts(partial(_inner, weights[f"near{block}_weight"]), context, earlier, hidden, later)
         if block < len(DILATIONS) - 1:
@@ -103,11 +105,13 @@ def _last_block(
     return hidden, inner
 
 
-def _stem(mel_power: Tensor, valid: Tensor, weights: Mapping[str, Tensor]) -> Tensor:
+def _stem(mel_power: Tensor, valid: Tensor, steps: int, weights: Mapping[str, Tensor]) -> Tensor:
     """Each step sees its two frames and one on either side."""
-    levels = in_parts(lambda part, inside: ((part + 1).log() / 4 - 1) * inside, mel_power, valid)
-    levels, mels = pad(levels, (0, 0, 1, 2)), mel_power.shape[-1]
-    windows = levels.flatten(1).unfold(1, 4 * mels, 2 * mels)
+    levels = in_parts(
+        lambda part, inside: torch.addcmul(-inside, (part + 1).log(), inside / 4), mel_power, valid
+    )
+    levels = pad(levels, (0, 0, 1, 2 * steps + 1 - levels.shape[1]))
+    windows = pairs_of_blocks(levels.flatten(1), 2 * mel_power.shape[-1])
     return in_parts(lambda part: _layer(part.contiguous(), weights, "stem"), windows)
 
 

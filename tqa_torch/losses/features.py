@@ -12,13 +12,12 @@ from tqa_torch.dsp.framing import frame_count
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import EXACT, ConstantModule
 from tqa_torch.dsp.pooling import weighted_mean
-from tqa_torch.dsp.products import times
 from tqa_torch.hearing.speech_features import NetworkWeights, encode, in_steps, load_weights
 from tqa_torch.losses.comparison import SPEECH_POWER, Comparison, hop_size
-from tqa_torch.measures.listening_quality.bands import FRAME_S, WIDEBAND_BINS, pitch_power_matrix
+from tqa_torch.measures.listening_quality.bands import FRAME_S, pitch_power_matrix
 
 _NETWORK = "speech-features-1"
-_RATE = 16_000
+_RATE, _MELS = 16_000, "mels of the features"
 _LEAST_SPREAD = 0.25  # a squared distance from the mean, which is about 15 in running speech
 
 
@@ -38,15 +37,12 @@ class FeatureDistances(ConstantModule):
         # From the comparison's unit to the measure's. The higher the rate, the fewer of the bins hold speech.
         unit = torch.hann_window(size, **EXACT).square().sum() * size / (2 * hop) * SPEECH_POWER
         to_spl = pitch_power_matrix(_RATE).max() * 10 ** (DEFAULT_FULL_SCALE_DB_SPL / 10)
-        self.weights = NetworkWeights(weights | {"to_mels": weights["to_mels"][: hop + 1] * unit * to_spl})
+        self.banks = {_MELS: weights.pop("to_mels")[: hop + 1] * unit * to_spl}
+        self.weights = NetworkWeights(weights)
 
     def forward(self, pair: Comparison) -> dict[str, Tensor]:
         weights = self.weights(pair.inside.dtype)
-        to_mels = weights["to_mels"]
-        mels = [
-            _in_whole_steps(times(side.powers[..., :WIDEBAND_BINS], to_mels))
-            for side in (pair.estimate, pair.target)
-        ]
+        mels = [_in_whole_steps(side.bands[_MELS]) for side in (pair.estimate, pair.target)]
         inside = _in_whole_steps(pair.inside)
         estimate, target = (encode(part, inside, weights) for part in mels)
         distances = {}

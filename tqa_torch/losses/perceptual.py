@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from tqa_torch.base import Measure
-from tqa_torch.dsp.batch import Padded, remove_offset
+from tqa_torch.dsp.batch import Padded, is_known, peak_of, remove_offset
 from tqa_torch.dsp.checks import CheckedPair, Lengths, PairRoles, check_pair, check_sample_rate
 from tqa_torch.dsp.groups import in_groups
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, padded_speech_level
@@ -20,7 +20,7 @@ from tqa_torch.dsp.parts import needs_gradient
 from tqa_torch.dsp.pooling import smooth_step
 from tqa_torch.dsp.problems import describe, has_run_away
 from tqa_torch.dsp.tracing import run_while_tracing
-from tqa_torch.losses.anchors import ANCHORS, Anchors
+from tqa_torch.losses.anchors import ANCHORS, anchor_banks
 from tqa_torch.losses.comparison import Comparer
 from tqa_torch.losses.features import FeatureDistances
 from tqa_torch.losses.presets import PRESETS
@@ -161,8 +161,10 @@ class PerceptualLoss(ConstantModule):
         self.checkpoints = {name: one for name in choices if (one := checkpoints.get(name) or pinned[name])}
         self.measures = nn.ModuleList(build_terms(self.sample_rate, choices, self.checkpoints))
         takes_signals = not set(choices) <= set(FeatureDistances.NAMES)
-        self.comparer = Comparer(self.sample_rate, self.suppression_db, weighs_signal=takes_signals)
-        self.anchors = Anchors(self.sample_rate)
+        banks = anchor_banks(self.weights, self.sample_rate)
+        for terms in cast("Iterable[Terms]", self.measures):
+            banks |= terms.banks
+        self.comparer = Comparer(self.sample_rate, self.suppression_db, banks, weighs_signal=takes_signals)
         self._warnings: set[str] = set()
 
     def forward(self, estimate: Tensor, target: Tensor, lengths: Lengths = None) -> Tensor:
@@ -190,10 +192,10 @@ class PerceptualLoss(ConstantModule):
             level_dbov = self._level_dbov(targets)
             gain = 10 ** ((NOMINAL_LEVEL_DBOV - level_dbov.clamp_min(_SPEECH_DBOV)) / 20)
             pair = self.comparer(_scaled(estimates, gain), _scaled(targets, gain))
-            values = {name: getattr(self.anchors, name)(pair) for name in self.weights if name in ANCHORS}
+            values = {name: ANCHORS[name](pair) for name in self.weights if name in ANCHORS}
             speech_share, unscored = smooth_step(level_dbov, _PAUSE_DBOV, _SPEECH_DBOV), {}
             for measures in self.measures:
-                pair = pair if measures.needs_spectra else pair.without_spectra()
+                pair = pair if measures.banks else pair.without_spectra()
                 for name, excess in measures(pair).items():
                     values[name] = speech_share * torch.where(excess.isnan(), 0.0, excess)
                     unscored[name] = (excess.isnan() | (speech_share == 0)).reshape(batch_shape)
@@ -248,11 +250,10 @@ class PerceptualLoss(ConstantModule):
     def _level_dbov(self, target: Padded) -> Tensor:
         """Also of samples at 16-bit scale, which lie beyond the range of the level meter."""
         target = remove_offset(target)
-        peak = target.samples.abs().amax(-1).clamp_min(1)
-        level_dbov = padded_speech_level(
-            target.samples / peak.unsqueeze(-1), target.lengths, self.sample_rate
-        )[0]
-        return level_dbov + 20 * peak.log10()
+        peak, samples = peak_of(target.samples).clamp_min(1), target.samples
+        if not is_known(lambda: peak == 1, peak):
+            samples = samples / peak.unsqueeze(-1)
+        return padded_speech_level(samples, target.lengths, self.sample_rate).level_dbov + 20 * peak.log10()
 
     def _reduced(self, values: Tensor, left_out: Tensor) -> Tensor:
         """The values that are left out are NaN for an estimate that has run away, and else 0."""

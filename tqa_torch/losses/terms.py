@@ -29,7 +29,7 @@ _ROUNDING = 1e-4
 class Terms(nn.Module):
     """The terms that share one analysis. A comparison -> (batch,) by name, NaN where they cannot tell."""
 
-    needs_spectra = False
+    banks: Mapping[str, Tensor] = {}  # the filter banks that they read; the others take the samples
 
     def __init__(self, sample_rate: int, names: tuple[str, ...], shortest_s: float) -> None:
         super().__init__()
@@ -47,11 +47,10 @@ class Terms(nn.Module):
 
 
 class _Features(Terms):
-    needs_spectra = True
-
     def __init__(self, sample_rate: int, checkpoints: Mapping[str, Any]) -> None:
         super().__init__(sample_rate, tuple(checkpoints), FeatureDistances.SHORTEST_S)
         self.distances = FeatureDistances(sample_rate, checkpoints)
+        self.banks = self.distances.banks
 
     def excesses(self, pair: Comparison) -> tuple[Tensor, ...]:
         distances = self.distances(pair)
