@@ -17,6 +17,8 @@ def test_parts_change_no_score(subject, clean, noisy, monkeypatch):
     whole = score()
     monkeypatch.setattr(parts, "_CPU_ELEMENTS", 20_000)
     monkeypatch.setattr(resampling, "_LONGEST_PADDED", 9_000)
+    monkeypatch.setattr(parts, "_FEWEST_STRETCHES", 1)
+    monkeypatch.setattr(parts, "_FEWEST_REACHES", 1)
     monkeypatch.setattr(batch, "_ROW", 7_000)
     torch.testing.assert_close(score(), whole, atol=1e-3, rtol=0)
 

@@ -15,6 +15,7 @@ from tqa_torch.alignment.path import around_path
 from tqa_torch.alignment.search import POOLED, coarse
 from tqa_torch.dsp.batch import length_mask
 from tqa_torch.dsp.framing import frames
+from tqa_torch.dsp.heap import make_room_for
 from tqa_torch.dsp.pooling import shifted
 
 _PIECE_SECTIONS = POOLED
@@ -55,6 +56,7 @@ def find_course(
     match.masked_fill_(lags.unsqueeze(1) > ends[0].unsqueeze(-1) - centres, -_UNRECORDED)
     match *= speech.unsqueeze(-1)
     match[:, 0] += _PREFERENCE_FOR_NO_DELAY * _NEAR_LAGS / (_NEAR_LAGS + lags.abs().float())
+    make_room_for(match)
     path = onward_path(
         match, _JUMP + _JUMP_IN_SPEECH * speech, _CUT + _CUT_IN_SPEECH * speech, _STEP, _PIECE_SECTIONS
     )

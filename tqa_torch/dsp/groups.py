@@ -5,19 +5,20 @@ Scores do not depend on the batch, so groups change nothing else. A GPU always g
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import torch
 from torch import Tensor
 
-_GROUP_SAMPLES = 4_000_000  # whose overlapping frames just fit such a block
+from tqa_torch.dsp.heap import LARGEST_HEAP_BLOCK, keep_temporaries_in_the_heap
+
+_GROUP_SAMPLES = LARGEST_HEAP_BLOCK // 8  # whose overlapping frames just fit such a block
 
 
 def in_groups(score: Callable[..., Tensor], signal: Tensor, *others: Any) -> Tensor:
     """`score(signal, *others)`, where each of `others` is None or has an entry for each item."""
     if not torch.compiler.is_compiling():
-        _keep_temporaries_in_the_heap()
+        keep_temporaries_in_the_heap()
     if torch.compiler.is_compiling() or not _worth_splitting(signal, others):
         return score(signal, *others)
     size = max(_GROUP_SAMPLES // signal[0].numel(), 1)
@@ -28,15 +29,6 @@ def in_groups(score: Callable[..., Tensor], signal: Tensor, *others: Any) -> Ten
         [None] * len(signal) if part is None else _as_tensor(part).split(size) for part in (signal, *others)
     ]
     return torch.cat([score(*group) for group in zip(*columns, strict=False)])
-
-
-@cache
-def _keep_temporaries_in_the_heap() -> None:
-    """glibc keeps twice the largest block that it has freed, and hands the rest back after every call.
-
-    So one block of the largest such size is taken and freed. It is never touched, and costs nothing.
-    """
-    bytes(8 * _GROUP_SAMPLES)
 
 
 def _as_tensor(part: Any) -> Tensor:

@@ -5,20 +5,23 @@ Any other device takes all at once until memory is at stake. Either way a long s
 temporaries than a short one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import TypeVar, cast
 
 import torch
 from torch import Tensor
 
+from tqa_torch.dsp.heap import make_room_for
 from tqa_torch.dsp.tracing import is_traced
 
 _CPU_ELEMENTS, _DEVICE_ELEMENTS = 1 << 18, 1 << 25
 _LONG_SAMPLES = 1 << 23
 _MOST_CACHES = 4  # each thread brings one, but larger parts would wait for fresh memory again
-_BANDS_GROWTH = 4  # narrow columns are slow to copy, so those parts are larger
+_FEWEST_STRETCHES = 4
+_FEWEST_REACHES = 8  # in a stretch, or most of the work would be done twice
 
+_Sums = tuple[Tensor, ...]
 _Pair = tuple[Tensor, Tensor]
 _Result = TypeVar("_Result", bound=Tensor | tuple[Tensor, ...])
 
@@ -41,6 +44,7 @@ def in_parts(function: Callable[..., _Result], *arrays: Tensor, growth: int = 1)
     size = part_size(arrays[0], growth * arrays[0].shape[2:].numel())
     if batch * count <= size:
         return function(*arrays)
+    make_room_for(arrays[0])
     items, entries = max(size // count, 1), -(-count // -(-count // size))
     results: list[Tensor] = []
     for item in range(0, batch, items):
@@ -54,24 +58,44 @@ def in_parts(function: Callable[..., _Result], *arrays: Tensor, growth: int = 1)
     return cast(_Result, results[0] if isinstance(found, Tensor) else tuple(results))
 
 
-def by_bands(function: Callable[..., Tensor], *arrays: Tensor) -> Tensor:
-    """`function(*arrays)`, if it treats each entry of the last axis by itself. Only long ones are split."""
-    if torch.compiler.is_compiling() or needs_gradient(*arrays):
+def by_stretches(function: Callable[..., Tensor], *arrays: Tensor, reach: int = 0) -> Tensor:
+    """`function(*arrays)`, if each frame of its result depends only on those within `reach` of it.
+
+    Frames are the second axis, and an array with one frame serves all. Only long ones are split.
+    """
+    if not (count := _frames_of_a_stretch(arrays, reach)):
         return function(*arrays)
-    width = part_size(arrays[0], arrays[0].shape[:-1].numel() // _BANDS_GROWTH)
-    if width >= arrays[0].shape[-1]:
-        return function(*arrays)
-    columns = zip(*(array.split(width, -1) for array in arrays), strict=True)
-    return torch.cat([function(*(part.contiguous() for part in column)) for column in columns], -1)
+    frames, result = arrays[0].shape[1], None
+    for first in range(0, frames, count):
+        before = min(first, reach)
+        part = function(*_stretch_of(arrays, first - before, first + count + reach))
+        result = part.new_empty(len(part), frames, *part.shape[2:]) if result is None else result
+        result[:, first : first + count] = part[:, before : before + count]
+    return cast(Tensor, result)
 
 
-def summed_over_time(function: Callable[..., tuple[Tensor, ...]], *arrays: Tensor) -> tuple[Tensor, ...]:
-    """`function(*arrays)`, if it gives sums over their second axis. Only long ones are split."""
-    if torch.compiler.is_compiling() or needs_gradient(*arrays):
+def summed_over_time(function: Callable[..., _Sums], *arrays: Tensor) -> _Sums:
+    """The same for a function that gives sums over the frames."""
+    if not (count := _frames_of_a_stretch(arrays)):
         return function(*arrays)
-    count = part_size(arrays[0], arrays[0][:, 0].numel() // _BANDS_GROWTH)
-    sums = map(function, *(array.split(count, 1) for array in arrays))
+    starts = range(0, arrays[0].shape[1], count)
+    sums = (function(*_stretch_of(arrays, first, first + count)) for first in starts)
     return reduce(lambda total, part: tuple(map(torch.add, total, part)), sums)
+
+
+def _frames_of_a_stretch(arrays: tuple[Tensor, ...], reach: int = 0) -> int:
+    """Or 0 where all are taken at once."""
+    if torch.compiler.is_compiling() or needs_gradient(*arrays):
+        return 0
+    count = max(part_size(arrays[0], arrays[0][:, 0].numel()), _FEWEST_REACHES * reach)
+    if arrays[0].shape[1] <= _FEWEST_STRETCHES * count:
+        return 0
+    make_room_for(arrays[0])
+    return count
+
+
+def _stretch_of(arrays: tuple[Tensor, ...], first: int, stop: int) -> Iterator[Tensor]:
+    return (array if array.shape[1] == 1 else array[:, first:stop] for array in arrays)
 
 
 def for_both(function: Callable[..., Tensor], first: Tensor, second: Tensor, *shared: Tensor) -> _Pair:

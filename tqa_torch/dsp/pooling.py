@@ -1,12 +1,11 @@
 """Moving and weighted means with finite gradients."""
 
-from functools import partial
-
 import torch
 from torch import Tensor
 from torch.nn.functional import max_pool1d, max_pool2d, pad
 
-from tqa_torch.dsp.parts import by_bands, needs_gradient
+from tqa_torch.dsp.heap import make_room_for
+from tqa_torch.dsp.parts import needs_gradient
 
 _SHARE_STEPS = 10**9
 
@@ -57,15 +56,7 @@ def moving_decorrelation(
 
     `floor` is a variance that both share, so that ups and downs far below it do not count.
     """
-    of_bands = partial(_moving_decorrelation, _valid_share(valid, size), size)
-    if isinstance(floor, Tensor):
-        return by_bands(of_bands, first, second, floor)
-    return by_bands(partial(of_bands, floor=floor), first, second)
-
-
-def _moving_decorrelation(
-    share: Tensor, size: int, first: Tensor, second: Tensor, floor: Tensor | float
-) -> Tensor:
+    share = _valid_share(valid, size)
     first_mean, second_mean = moving_mean(first, size, 1) / share, moving_mean(second, size, 1) / share
 
     def variance(values: Tensor, mean: Tensor) -> Tensor:
@@ -80,6 +71,7 @@ def _moving_decorrelation(
 
 def weighted_mean(values: Tensor, weights: Tensor, dim: int, *, prior_weight: float = 1e-6) -> Tensor:
     """Mean over `dim`, which is kept. It shrinks to zero as the weights fall below `prior_weight`."""
+    make_room_for(values)
     total = (values * weights).sum(dim, keepdim=True)
     return total / (weights.sum(dim, keepdim=True, dtype=total.dtype) + prior_weight)
 

@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Span, span_mask
+from tqa_torch.dsp.heap import make_room_for
 from tqa_torch.dsp.parts import part_size
 
 
@@ -33,6 +34,7 @@ class LongSignal(NamedTuple):
 
     def whole(self, like: Tensor) -> Tensor:
         """`like` has the same batch, dtype and device."""
+        make_room_for(like)
         samples, step = like.new_empty(len(like), self.size), part_size(like, len(like))
         for first in range(0, self.size, step):
             samples[:, first : first + step] = self.read(slice(None), first, min(first + step, self.size))

@@ -1,16 +1,17 @@
 """Indicators that the paper does not have. Each mends a kind of error that listeners' ratings showed."""
 
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from tqa_torch.dsp.parts import by_stretches
 from tqa_torch.dsp.pooling import (
     local_mean,
     moving_decorrelation,
     moving_mean,
     safe_power,
-    shares_of,
     smooth_step,
     weighted_mean,
 )
@@ -63,13 +64,17 @@ def envelope_decorrelation(speech: Speech, constants: Constants) -> Tensor:
     In a group, a harmonic may move to the next band unnoticed, as it does at a slightly different pitch.
     A band counts by its gain: one that is gone must not pass for one that is intact.
     """
-    degraded, filtered, noise = (
-        moving_mean(part, constants.envelope_bands, -1)
-        for part in (speech.degraded, speech.filtered, speech.noise)
-    )
-    floor = constants.envelope_floor**2 + (constants.envelope_noise_share * noise).square()
-    lost = moving_decorrelation(degraded, filtered, speech.classes.valid, constants.envelope_frames, floor)
-    per_frame = weighted_mean(lost, speech.gain.clamp_max(1) + 0.01, -1)
+    grouped = partial(moving_mean, size=constants.envelope_bands, dim=-1)
+    floor = constants.envelope_floor**2 + (constants.envelope_noise_share * grouped(speech.noise)).square()
+
+    def of_frames(degraded: Tensor, filtered: Tensor, valid: Tensor, floor: Tensor, gain: Tensor) -> Tensor:
+        lost = moving_decorrelation(
+            grouped(degraded), grouped(filtered), valid, constants.envelope_frames, floor
+        )
+        return weighted_mean(lost, gain.clamp_max(1) + 0.01, -1)
+
+    arrays = speech.degraded, speech.filtered, speech.classes.valid, floor, speech.gain
+    per_frame = by_stretches(of_frames, *arrays, reach=constants.envelope_frames)
     return (weighted_mean(per_frame.square(), speech.classes.active, 1) + 1e-10).sqrt()
 
 
@@ -133,10 +138,9 @@ def speech_absence(speech: Speech) -> Tensor:
     """Near 0 while the degraded loudness follows the reference's at all, and 1 for silence or noise alone."""
     valid = speech.classes.valid
     degraded, reference = (part - weighted_mean(part, valid, 1) for part in (speech.degraded, speech.ideal))
-    shares = shares_of(valid, 1)
     covariance, degraded_variance, reference_variance = (
-        (product * shares).sum(1, keepdim=True)
-        for product in (degraded * reference, degraded**2, reference**2)
+        weighted_mean(first * second, valid, 1)
+        for first, second in ((degraded, reference), (degraded, degraded), (reference, reference))
     )
     correlation = over_pitch(covariance) / (
         over_pitch((degraded_variance * reference_variance + 1e-8).sqrt()) + 1e-3

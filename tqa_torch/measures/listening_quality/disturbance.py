@@ -5,7 +5,7 @@ from functools import partial
 
 from torch import Tensor
 
-from tqa_torch.dsp.parts import by_bands
+from tqa_torch.dsp.parts import by_stretches
 from tqa_torch.dsp.pooling import safe_power, weighted_mean
 from tqa_torch.measures.listening_quality.bands import over_pitch
 from tqa_torch.measures.listening_quality.constants import Constants
@@ -48,7 +48,7 @@ def disturbance_densities(
         return cleaned.sub(ideal, alpha=1 + dead_zone).relu() * asymmetry(cleaned, ideal, constants)
 
     def variant(kind: Callable[..., Tensor], suppression: float, dead_zone: float) -> Tensor:
-        return by_bands(partial(kind, dead_zone=dead_zone), degraded, ideal, suppression * noise)
+        return by_stretches(partial(kind, dead_zone=dead_zone), degraded, ideal, suppression * noise)
 
     normal = variant(plain, constants.final_suppression, constants.dead_zone)
     share = big_distortion_share(normal, classes, constants)

@@ -3,17 +3,19 @@
 Powers add, so the steady noise can be taken off a mean, and it hides none of this.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from tqa_torch.dsp.parts import by_stretches
 from tqa_torch.dsp.pooling import moving_mean, shares_of, weighted_mean
 from tqa_torch.measures.listening_quality.bands import Bands
 from tqa_torch.measures.listening_quality.observation import Observation
 from tqa_torch.measures.listening_quality.stages import Perception
-from tqa_torch.measures.listening_quality.transients import louder_neighbour
+from tqa_torch.measures.listening_quality.transients import CLICK_FRAMES, louder_neighbour
 
 
 class Definition(NamedTuple):
@@ -39,7 +41,7 @@ def excess_indicators(
     if observation.top_powers is None:
         return dict.fromkeys(("hiss", "modulated_noise"), torch.zeros_like(perception.gain))
     degraded, reference = (
-        _without_clicks(torch.cat([power, top], -1), definition.click_margin)
+        by_stretches(partial(_without_clicks, definition.click_margin), power, top, reach=CLICK_FRAMES)
         for power, top in zip(
             (observation.degraded_power, observation.reference_power), observation.top_powers, strict=True
         )
@@ -79,5 +81,6 @@ def _linear_boost(degraded: Tensor, reference: Tensor, total: Tensor, active: Te
     return ((degraded * weights).sum(1) + 1e-3) / ((reference * weights).sum(1) + 1e-3)
 
 
-def _without_clicks(power: Tensor, margin: float) -> Tensor:
+def _without_clicks(margin: float, bands: Tensor, top: Tensor) -> Tensor:
+    power = torch.cat([bands, top], -1)
     return power.clamp_max(margin * louder_neighbour(power))

@@ -1,12 +1,13 @@
 """The stages from the pitch power densities to the indicators: figures 1, 3 and 4 of the paper."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.parts import for_both
+from tqa_torch.dsp.parts import by_stretches, for_both
 from tqa_torch.dsp.pooling import safe_power, weighted_mean
 from tqa_torch.measures.listening_quality import indicators, noise, response, scaling
 from tqa_torch.measures.listening_quality.aggregation import aggregate, frame_disturbance
@@ -106,8 +107,12 @@ def _loudness_densities(
     degraded_power: Tensor, reference_power: Tensor, classes: FrameClasses, bands: Bands, constants: Constants
 ) -> Loudness:
     """Masking, loudness and idealisation (2.7, 2.8)."""
+
+    def heard(power: Tensor) -> Tensor:
+        return bands.loudness(sharpen(power, bands, constants))
+
     degraded, reference = for_both(
-        lambda power: bands.loudness(sharpen(power, bands, constants)), degraded_power, reference_power
+        partial(by_stretches, heard, reach=2**constants.forward_doublings), degraded_power, reference_power
     )
     ideal = noise.idealise(reference, classes, constants)
     steady_noise = noise.steady_noise(degraded, ideal, classes, constants)
@@ -138,4 +143,5 @@ def _final_densities(
     plain, added = disturbance_densities(degraded, ideal, noise_left, classes, constants)
     timbre = indicators.timbre_deviation(indicators.timbre_balance(degraded), constants)
     weight = (1 + constants.frame_timbre_share * timbre) * classes.valid
-    return clip_density(plain * weight, constants), clip_density(added * weight, constants)
+    weighted = partial(by_stretches, lambda density, weight: clip_density(density * weight, constants))
+    return weighted(plain, weight), weighted(added, weight)

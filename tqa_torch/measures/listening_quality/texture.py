@@ -13,7 +13,7 @@ from torch import Tensor
 
 from tqa_torch.dsp.level import DEFAULT_FULL_SCALE_DB_SPL
 from tqa_torch.dsp.module import ConstantModule
-from tqa_torch.dsp.parts import by_bands, for_both
+from tqa_torch.dsp.parts import by_stretches, for_both
 from tqa_torch.dsp.pooling import larger, moving_mean, shares_of
 from tqa_torch.dsp.spectra import mean_amplitude
 from tqa_torch.hearing.speech_features import (
@@ -26,7 +26,7 @@ from tqa_torch.hearing.speech_features import (
 from tqa_torch.measures.listening_quality.bands import received
 from tqa_torch.measures.listening_quality.frame_classes import FrameClasses
 from tqa_torch.measures.listening_quality.modes import Mode
-from tqa_torch.measures.listening_quality.transients import louder_neighbour
+from tqa_torch.measures.listening_quality.transients import CLICK_FRAMES, louder_neighbour
 
 
 class Definition(NamedTuple):
@@ -62,7 +62,9 @@ def statistics(
 
     FREQ and `clicks` count a filter and a click, so neither may show here as well.
     """
-    degraded = by_bands(partial(_without_clicks, definition.click_margin), degraded, reference)
+    degraded = by_stretches(
+        partial(_without_clicks, definition.click_margin), degraded, reference, reach=CLICK_FRAMES
+    )
     amplitudes = torch.stack([mean_amplitude(part, classes.active) for part in (degraded, reference)])
     smooth = moving_mean(amplitudes, definition.response_mels, -1)
     # The smooth response passes over the harmonics, and the other one follows the edge of a filter.

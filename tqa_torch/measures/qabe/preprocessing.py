@@ -9,7 +9,7 @@ from tqa_torch.alignment import in_step
 from tqa_torch.base import Signals
 from tqa_torch.dsp import activity
 from tqa_torch.dsp.batch import Padded, is_known, length_mask, zero_padding
-from tqa_torch.dsp.filler import centred, recorded_span, sounding_span
+from tqa_torch.dsp.filler import recorded_span, sounding_span
 from tqa_torch.dsp.framing import blocks, excerpt, frame_powers
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, decibels, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
@@ -48,7 +48,9 @@ class Preprocessor(ConstantModule):
     def forward(self, signals: Signals) -> Prepared:
         for_gradient = needs_gradient(signals.degraded.samples)
         degraded, reference = (
-            self.resampler.padded(centred(part, self.sample_rate), for_gradient=for_gradient)
+            self.resampler.without_offset(
+                part, recorded_span(part, self.sample_rate), for_gradient=for_gradient
+            )
             for part in signals.pair
         )
         degraded, reference = _cropped(

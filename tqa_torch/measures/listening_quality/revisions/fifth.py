@@ -12,6 +12,7 @@ from torch import Tensor
 
 from tqa_torch.checkpoint import Bounds
 from tqa_torch.dsp.module import EXACT
+from tqa_torch.dsp.parts import summed_over_time
 from tqa_torch.dsp.pooling import smooth_step
 from tqa_torch.measures.listening_quality import excess
 from tqa_torch.measures.listening_quality.additions import Speech
@@ -106,10 +107,16 @@ def with_naturalness(
 
 def lost_speech(speech: Speech) -> Tensor:
     """The share of the reference's audible cells that are all but gone, as after too deep a suppression."""
-    expected, classes = speech.filtered + _LOST_FLOOR, speech.classes
-    depth = smooth_step(torch.log(expected / (speech.degraded + _LOST_FLOOR)), *_LOST_LOG_RATIOS)
-    weights = speech.filtered / (expected + 2 * _LOST_FLOOR) * (classes.valid - classes.super_silent)
-    return (depth * weights).sum((1, 2)) / (weights.sum((1, 2)) + 1)
+
+    def sums(degraded: Tensor, filtered: Tensor, counts: Tensor) -> tuple[Tensor, ...]:
+        expected = filtered + _LOST_FLOOR
+        depth = smooth_step(torch.log(expected / (degraded + _LOST_FLOOR)), *_LOST_LOG_RATIOS)
+        weights = filtered / (expected + 2 * _LOST_FLOOR) * counts
+        return (depth * weights).sum((1, 2)), weights.sum((1, 2))
+
+    counts = speech.classes.valid - speech.classes.super_silent
+    lost, audible = summed_over_time(sums, speech.degraded, speech.filtered, counts)
+    return lost / (audible + 1)
 
 
 REVISION = Revision(
