@@ -166,6 +166,7 @@ class Aligner(ConstantModule):
             reference.samples,
             _SECTION,
             coarse_delay + origin,
+            activity,
             self.waveform_window,
         )
         # A codec that makes its own waveform matches by chance, a different part of a period off each time.

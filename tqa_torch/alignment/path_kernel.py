@@ -13,18 +13,28 @@ def search(match: ndarray, rewards: ndarray, shifts: ndarray, path: ndarray, slo
     totals, reached = numpy.empty((sections, count), int32), numpy.empty(count, int32)
     room = numpy.full((2, 3 * count), -cap, int32)
     for item in range(batch):
-        totals[0] = match[item, 0]
+        for lag in range(count):
+            totals[0, lag] = match[item, 0, lag]
         _less_best(totals[0])
         for section in range(1, sections):
             _reach(totals[section - 1], reached, room, rewards[item, section], slope, cap)
             _add_shifted(totals[section], match[item, section], reached, shifts[item, section], cap)
             _less_best(totals[section])
-        lag = path[item, -1] = totals[-1].argmax()
+        lag = path[item, -1] = _first_best(totals[-1])
         for section in range(sections - 1, 0, -1):
             target = lag + shifts[item, section]
             lag = path[item, section - 1] = _source(
                 totals[section - 1], target, rewards[item, section], slope, cap
             )
+
+
+@kernel
+def _first_best(row: ndarray) -> int:
+    """`argmax`, for which Numba would load SciPy."""
+    best = 0
+    for lag in range(len(row)):
+        best = lag if row[lag] > row[best] else best
+    return best
 
 
 @kernel
@@ -114,6 +124,6 @@ def search_onward(
                 if lag + stride < count and before[lag + stride] - cuts[item, piece] > best:
                     best, source = before[lag + stride] - cuts[item, piece], lag + stride
                 totals[lag], sources[piece, lag] = best, source
-        path[item, -1] = totals.argmax()
+        path[item, -1] = _first_best(totals)
         for piece in range(pieces - 1, 0, -1):
             path[item, piece - 1] = sources[piece, path[item, piece]]

@@ -5,8 +5,9 @@ from torch import Tensor
 
 from tqa_torch.alignment.path import around_path
 from tqa_torch.dsp.batch import is_known
-from tqa_torch.dsp.framing import frames, look_up, window_table
+from tqa_torch.dsp.framing import even_centres, look_up, window_table
 from tqa_torch.dsp.parts import in_parts
+from tqa_torch.dsp.selection import select
 from tqa_torch.dsp.spectra import cross_spectrum, power, scaled
 
 WINDOW = 1024  # 128 ms at the aligner's rate
@@ -16,23 +17,32 @@ MAX_LAG = 64  # in steps: 16 ms either way
 # Partial whitening sharpens the peak, which tells the true lag from one that is a pitch period off.
 _WHITENING = 0.6
 _LOWEST_BIN = 12
+_LEAST_ACTIVITY = 2e-5  # the search for the path rounds a match with this weight to nothing
 
 
-def waveform_match(degraded: Tensor, reference: Tensor, hop: int, delays: Tensor, window: Tensor) -> Tensor:
+def waveform_match(
+    degraded: Tensor, reference: Tensor, hop: int, delays: Tensor, activity: Tensor, window: Tensor
+) -> Tensor:
     """Correlation, 0 to 1, of the sections every `hop` around their `delays`. -> (batch, sections, lags).
 
-    There is one lag a sample. It is the correlation's envelope, which polarity and phase leave alone.
+    There is one lag a sample. It is the correlation's envelope, which polarity and phase leave alone. It is
+    zero where the reference has next to no `activity`.
     """
-    centres = torch.arange(0, delays.shape[1] * hop, hop, device=delays.device)
-    table, rows = window_table(degraded, centres + delays, WINDOW)
+    sounding = select(activity.unsqueeze(-1) > _LEAST_ACTIVITY)
+    centres = even_centres(delays, delays.shape[1], hop)
+    heard, sent = (
+        window_table(signal, sounding.of(places), WINDOW)
+        for signal, places in ((degraded, centres + delays), (reference, centres))
+    )
 
-    def match(sent: Tensor, rows: Tensor) -> Tensor:
+    def match(*places: Tensor) -> Tensor:
         first, second = (
-            torch.fft.rfft(part * window)[..., _LOWEST_BIN:-1] for part in (look_up(table, rows), sent)
+            torch.fft.rfft(look_up(table.windows, rows) * window)[..., _LOWEST_BIN:-1]
+            for table, rows in zip((heard, sent), places, strict=True)
         )
         return _correlation(cross_spectrum(first, second))
 
-    return in_parts(match, frames(reference, WINDOW, hop), rows, growth=2)
+    return sounding.spread(in_parts(match, heard.places, sent.places, growth=2 * WINDOW))
 
 
 def _correlation(cross: Tensor) -> Tensor:

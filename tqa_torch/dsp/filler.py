@@ -5,7 +5,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from tqa_torch.dsp.batch import Padded, Span, remove_offset
+from tqa_torch.dsp.batch import Padded, Span, is_known, remove_offset
 from tqa_torch.dsp.framing import per_block
 
 # Listening tests frame their speech with up to a second of zeros, which the listeners hear as a pause.
@@ -26,8 +26,17 @@ def sounding_span(samples: Tensor) -> Span:
 
 def recorded_span(signal: Padded, sample_rate: int, sounding: Span | None = None) -> Span:
     """The `sounding_span` with the zeros beside it that are few enough for a pause."""
-    starts, stops = sounding or sounding_span(signal.samples)
-    longest = round(_LONGEST_PAUSE_S * sample_rate)
+    (samples, lengths), longest = signal, round(_LONGEST_PAUSE_S * sample_rate)
+
+    def sounds_near_both_ends() -> Tensor:
+        places = torch.stack(
+            [(lengths // 2).clamp_max(longest), (lengths - 1 - longest).maximum(lengths // 2)], -1
+        )
+        return samples.gather(1, places) != 0
+
+    if sounding is None and is_known(sounds_near_both_ends, samples):
+        return 0 * lengths, lengths
+    starts, stops = sounding or sounding_span(samples)
     return starts * (starts > longest), torch.where(signal.lengths - stops > longest, stops, signal.lengths)
 
 

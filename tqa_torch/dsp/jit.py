@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 
 class _Checksummed(caching.CompileResultCacheImpl):
@@ -31,7 +32,9 @@ class _ForgivingCache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # Numba's own would first load all that it can compile, SciPy included. The code needs only this.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # whatever unpickling makes of damaged bytes
             with suppress(OSError):
                 self.flush()

@@ -15,22 +15,28 @@ class Selection(NamedTuple):
     """
 
     is_chosen: Tensor  # (batch, count, 1), false for those that fill up
-    rows: Tensor | None  # (batch, count), among the frames of all items
+    places: Tensor | None  # (batch, count), among the item's frames
     frames: int
 
     def of(self, values: Tensor) -> Tensor:
         """(batch, frames, ...) -> (batch, count, ...)."""
-        if self.rows is None:
+        if self.places is None:
             return values
-        return values.flatten(0, 1).index_select(0, self.rows.flatten()).unflatten(0, self.rows.shape)
+        return values.flatten(0, 1).index_select(0, self._rows(self.places)).unflatten(0, self.places.shape)
 
     def spread(self, values: Tensor) -> Tensor:
         """Back in their places, with zeros between. (batch, count, n) -> (batch, frames, n)."""
         values = values * self.is_chosen
-        if self.rows is None:
+        if self.places is None:
             return values
         every = values.new_zeros(len(values) * self.frames, values.shape[-1])
-        return every.index_copy_(0, self.rows.flatten(), values.flatten(0, 1)).unflatten(0, (-1, self.frames))
+        return every.index_copy_(0, self._rows(self.places), values.flatten(0, 1)).unflatten(
+            0, (-1, self.frames)
+        )
+
+    def _rows(self, places: Tensor) -> Tensor:
+        firsts = torch.arange(0, len(places) * self.frames, self.frames, device=places.device)
+        return (places + firsts.unsqueeze(-1)).flatten()
 
 
 def select(is_wanted: Tensor) -> Selection:
@@ -41,10 +47,9 @@ def select(is_wanted: Tensor) -> Selection:
     >>> selection.spread(selection.of(values)).squeeze(-1).tolist()
     [[0.0, 2.0, 3.0], [0.0, 0.0, 6.0]]
     """
-    batch, frames = is_wanted.shape[:2]
+    frames = is_wanted.shape[1]
     if not is_readable(is_wanted):
         return Selection(is_wanted, None, frames)
     is_chosen, places = is_wanted.sort(dim=1, descending=True, stable=True)
     count = max(int(is_wanted.sum(1).max()), 1)
-    firsts = torch.arange(0, batch * frames, frames, device=places.device).unsqueeze(-1)
-    return Selection(is_chosen[:, :count], places[:, :count, 0] + firsts, frames)
+    return Selection(is_chosen[:, :count], places[:, :count, 0], frames)

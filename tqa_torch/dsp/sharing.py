@@ -46,9 +46,11 @@ def once_each(analyse: Callable[[Padded], _Result], signals: Padded) -> _Result:
 
 
 def selected(values: Any, items: Tensor) -> Any:
-    """Those items of a tensor, or of each in nested tuples."""
+    """Those items of a tensor, or of each in nested tuples. Anything else holds for all items."""
     if isinstance(values, Tensor):
         return values.index_select(0, items)
+    if not isinstance(values, tuple):
+        return values
     parts = (selected(part, items) for part in values)
     return values._make(parts) if hasattr(values, "_make") else tuple(parts)
 

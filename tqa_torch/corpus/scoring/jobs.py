@@ -73,6 +73,8 @@ class Jobs:
                     yield self._heard(connection)  # type: ignore[arg-type]
 
     def close(self) -> None:
+        for process in self._processes.values():  # all at once, since each takes a while to end
+            process.kill()
         for connection in [*self._processes]:
             self._stop(connection)
 

@@ -5,9 +5,10 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tqa_torch.dsp.module import EXACT, ConstantModule
-from tqa_torch.dsp.parts import for_both, in_parts
+from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import moving_mean, shifted, smooth_step, weighted_mean
 from tqa_torch.dsp.products import times
+from tqa_torch.dsp.selection import Selection
 from tqa_torch.measures.listening_quality.harmonics import SpeechSpectra
 
 _COMPARED_BINS = slice(3, 48)  # up to 1500 Hz
@@ -24,7 +25,13 @@ _NEEDED_GAIN = (0.01, 0.04)  # in correlation: no dewarping below, all of it abo
 
 def repetition(spectra: SpeechSpectra) -> Tensor:
     """How much more each degraded frame is like the one before than the reference's is."""
-    return torch.sub(*spectra.each(lambda *given: _likeness_to_previous(_fine_structure(*given))))
+    return torch.sub(*spectra.each(_likeness_to_previous))
+
+
+def harmonic_pattern(powers: Tensor, active: Tensor) -> Tensor:
+    """Of each frame below 1500 Hz, with a length that tends to 1."""
+    structure = _fine_structure(powers, active)[..., _COMPARED_BINS]
+    return structure * (structure.square().sum(-1, keepdim=True) + 0.1).rsqrt()
 
 
 def _fine_structure(powers: Tensor, active: Tensor) -> Tensor:
@@ -36,14 +43,10 @@ def _fine_structure(powers: Tensor, active: Tensor) -> Tensor:
     return level - moving_mean(level, _FLATTENING_BINS, -1) / inside
 
 
-def _likeness_to_previous(structure: Tensor) -> Tensor:
-    """Correlation of each frame's fine structure with that of the frame before, below 1500 Hz."""
-    unit = _unit(structure[..., _COMPARED_BINS])
-    return 1 - (unit - shifted(unit, 1, 1)).square().sum(-1, keepdim=True) / 2
-
-
-def _unit(structure: Tensor) -> Tensor:
-    return structure * (structure.square().sum(-1, keepdim=True) + 0.1).rsqrt()
+def _likeness_to_previous(powers: Tensor, active: Tensor) -> Tensor:
+    """The correlation of each frame's pattern with that of the frame before."""
+    pattern = harmonic_pattern(powers, active)
+    return 1 - (pattern - shifted(pattern, 1, 1)).square().sum(-1, keepdim=True) / 2
 
 
 class Dewarping(ConstantModule):
@@ -62,13 +65,15 @@ class Dewarping(ConstantModule):
         self.register_constant("stretches", stretches)
         self.register_constant("warps", warps.flatten(1))
 
-    def forward(self, spectra: SpeechSpectra) -> Tensor:
-        """The frequency ratio less one, as a soft choice among the factors. -> (batch, frames, 1)."""
-        degraded, reference = for_both(_fine_structure, spectra.degraded, spectra.reference, spectra.active)
-        target = _unit(reference[..., _COMPARED_BINS])
-        correlation = in_parts(self._correlation, degraded, target, growth=_FACTORS // 2)
-        nearby = moving_mean(spectra.frames.spread(correlation * spectra.active), _STEADY_FRAMES, 1)
-        evidence = (nearby + weighted_mean(correlation, spectra.active, 1)) / 2
+    def forward(self, degraded: Tensor, pattern: Tensor, active: Tensor, speech: Selection) -> Tensor:
+        """The frequency ratio less one, as a soft choice among the factors. -> (batch, frames, 1).
+
+        From the degraded powers and the reference's `harmonic_pattern`, in the frames of `speech`.
+        """
+        structure = _fine_structure(degraded, active)
+        correlation = in_parts(self._correlation, structure, pattern, growth=_FACTORS // 2)
+        nearby = moving_mean(speech.spread(correlation * active), _STEADY_FRAMES, 1)
+        evidence = (nearby + weighted_mean(correlation, active, 1)) / 2
         choice = torch.softmax(_SHARPNESS * evidence, dim=-1)
         gain = evidence.amax(-1, keepdim=True) - evidence[..., _FACTORS // 2, None]
         return (choice * self.stretches).sum(-1, keepdim=True) * smooth_step(gain, *_NEEDED_GAIN)

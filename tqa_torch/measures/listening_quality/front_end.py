@@ -44,6 +44,7 @@ _LOW_SIZE = round(FRAME_S * LOW_RATE)
 class Needs(NamedTuple):
     mels: bool
     low_band: bool
+    stretch: bool  # of the frequencies
 
 
 class Spectra(NamedTuple):

@@ -1,20 +1,22 @@
 """All that is read from the waveforms and their fine spectra. Only the Bark bands of all frames are kept."""
 
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from tqa_torch.base import Signals
+from tqa_torch.dsp.batch import Padded
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.parts import needs_gradient
 from tqa_torch.dsp.problems import Problem, flag
+from tqa_torch.dsp.selection import Selection
 from tqa_torch.dsp.sharing import once_each
 from tqa_torch.measures.listening_quality.bands import Bands
-from tqa_torch.measures.listening_quality.dewarping import Dewarping
+from tqa_torch.measures.listening_quality.dewarping import Dewarping, harmonic_pattern
 from tqa_torch.measures.listening_quality.frame_classes import FrameClasses, classify_frames, select_speech
-from tqa_torch.measures.listening_quality.front_end import FrontEnd, Needs
+from tqa_torch.measures.listening_quality.front_end import FrontEnd, Needs, Spectra
 from tqa_torch.measures.listening_quality.harmonics import SpeechSpectra
 from tqa_torch.measures.listening_quality.modes import Mode
 from tqa_torch.measures.listening_quality.pitch import PitchLoss
@@ -45,6 +47,19 @@ class Observation(NamedTuple):
     spectra: SpeechSpectra | None  # before dewarping blurs the harmonics
     top_powers: tuple[Tensor, Tensor] | None  # of both, above the Bark bands
     texture: Change | None
+
+
+class _Reference(NamedTuple):
+    """All that depends on it alone. Its bins, `active` and the rest below are of the frames of `speech`."""
+
+    spectra: Spectra
+    gain: Tensor  # to the best listening level
+    has_speech: Tensor
+    classes: FrameClasses
+    speech: Selection
+    active: Tensor
+    harmonics: Tensor | None  # for the dewarping
+    low_powers: Tensor | None  # for the pitch
 
 
 class Observer(ConstantModule):
@@ -79,44 +94,28 @@ class Observer(ConstantModule):
         needs = Needs(
             mels=self.texture is not None and not for_loss,
             low_band=self.pitch_loss is not None or not for_loss,
+            stretch=self.dewarping is not None and not for_loss,
         )
-        of_reference = partial(self.front_end.reference, needs, needs_gradient(signals.degraded.samples))
-        reference, reference_gain, valid, is_audible = once_each(of_reference, signals.pair[1])
-        reference = reference._replace(bands=reference.bands * valid)
-        classes = classify_frames(reference.bands, valid)
-        speech = select_speech(classes)
-        reference = reference._replace(bins=speech.of(reference.bins))
+        of_reference = partial(self._of_reference, needs, needs_gradient(signals.degraded.samples))
+        reference = once_each(of_reference, signals.pair[1])
+        degraded, stretch = self._of_degraded(needs, signals, reference)
+        sent, classes = reference.spectra, reference.classes
+        gain = global_gain(degraded.bands, sent.bands, classes, self.bands)
 
-        framed = self.front_end.degraded_frames(signals, valid)
-        degraded = self.front_end.degraded(needs, framed, valid)
-        degraded = degraded._replace(bins=speech.of(degraded.bins))
-        spectra = SpeechSpectra(
-            degraded.bins, reference.bins, speech.of(classes.active) * speech.is_chosen, speech
-        )
-        stretch = delay_s = jump_s = torch.zeros_like(valid)
-        if signals.alignment is not None:
-            delay_s, jump_s = (part.unsqueeze(-1).to(valid.dtype) for part in signals.alignment)
-        if self.dewarping is not None and not for_loss:
-            stretch = self.dewarping(spectra)
-            degraded = degraded._replace(bands=self.front_end.dewarped(degraded.bands, framed, stretch))
-        degraded = degraded._replace(bands=degraded.bands * valid)
-        gain = global_gain(degraded.bands, reference.bands, classes, self.bands)
-
-        reverb = pitch_loss = torch.zeros_like(gain)
+        reverb = torch.zeros_like(gain)
         if not for_loss:
-            reverb = reverb_indicator(energy_time_curve(degraded.low_band, reference.low_band))[:, None, None]
-        if self.pitch_loss is not None:
-            pitch_loss = self._pitch_loss(signals, (degraded.low_band, reference.low_band), gain, spectra)
-        texture = top_powers = None
-        if self.texture is not None and not for_loss:
-            texture = self.texture(degraded.mels, reference.mels, gain, classes)
-        if self.top_band is not None:
-            tops = self.top_band(signals, valid)
-            top_powers = tops[0] * self.front_end.degraded_gain**2, tops[1] * reference_gain**2
+            reverb = reverb_indicator(energy_time_curve(degraded.low_band, sent.low_band))[:, None, None]
+        pitch_loss, top_powers = self._band_ends(signals, degraded, reference, gain)
+        texture = None
+        if self.texture is not None and needs.mels:
+            texture = self.texture(degraded.mels, sent.mels, gain, classes)
+        delay_s = jump_s = torch.zeros_like(stretch)
+        if signals.alignment is not None:
+            delay_s, jump_s = (part.unsqueeze(-1).to(gain.dtype) for part in signals.alignment)
 
         observation = Observation(
             degraded_power=degraded.bands,
-            reference_power=reference.bands,
+            reference_power=sent.bands,
             classes=classes,
             gain=gain,
             delay_s=delay_s,
@@ -125,12 +124,11 @@ class Observer(ConstantModule):
             reverb=reverb,
             pitch_loss=pitch_loss,
             has_line_faults=not for_loss,
-            spectra=spectra,
+            spectra=SpeechSpectra(degraded.bins, sent.bins, reference.active, reference.speech),
             top_powers=top_powers,
             texture=texture,
         )
-        has_speech = is_audible & (valid.sum((1, 2)) >= _FEWEST_FRAMES)
-        return observation, flag(signals.problem_code, ~has_speech, Problem.REFERENCE_SILENT)
+        return observation, flag(signals.problem_code, ~reference.has_speech, Problem.REFERENCE_SILENT)
 
     def without_faults(self, observation: Observation) -> Observation:
         """What the reference, at the same level, would show against itself in a loss."""
@@ -143,13 +141,52 @@ class Observer(ConstantModule):
             top_powers=None,
         )
 
-    def _pitch_loss(
-        self, signals: Signals, low_bands: tuple[Tensor, Tensor], gain: Tensor, speech: SpeechSpectra
-    ) -> Tensor:
-        pitch = cast(PitchLoss, self.pitch_loss)
+    def _of_reference(self, needs: Needs, for_gradient: bool, signal: Padded) -> _Reference:
+        spectra, gain, valid, is_audible = self.front_end.reference(needs, for_gradient, signal)
+        bands = spectra.bands * valid
+        classes = classify_frames(bands, valid)
+        speech = select_speech(classes)
+        spectra = spectra._replace(bands=bands, bins=speech.of(spectra.bins))
+        active = speech.of(classes.active) * speech.is_chosen
+        return _Reference(
+            spectra=spectra,
+            gain=gain,
+            classes=classes,
+            speech=speech,
+            active=active,
+            harmonics=harmonic_pattern(spectra.bins, active) if needs.stretch else None,
+            has_speech=is_audible & (valid.sum((1, 2)) >= _FEWEST_FRAMES),
+            low_powers=self.pitch_loss.of_low_band(spectra.low_band, speech) if self.pitch_loss else None,
+        )
+
+    def _of_degraded(self, needs: Needs, signals: Signals, reference: _Reference) -> tuple[Spectra, Tensor]:
+        """With the stretch of its frequencies, which is undone in the bands."""
+        valid = reference.classes.valid
+        framed = self.front_end.degraded_frames(signals, valid)
+        spectra = self.front_end.degraded(needs, framed, valid)
+        spectra = spectra._replace(bins=reference.speech.of(spectra.bins))
+        bands, stretch = spectra.bands, torch.zeros_like(valid)
+        if self.dewarping is not None and reference.harmonics is not None:
+            stretch = self.dewarping(spectra.bins, reference.harmonics, reference.active, reference.speech)
+            bands = self.front_end.dewarped(bands, framed, stretch)
+        return spectra._replace(bands=bands * valid), stretch
+
+    def _band_ends(
+        self, signals: Signals, degraded: Spectra, reference: _Reference, gain: Tensor
+    ) -> tuple[Tensor, tuple[Tensor, Tensor] | None]:
+        """The loss of pitch, and the powers above the Bark bands."""
+        if self.pitch_loss is None or self.top_band is None or reference.low_powers is None:
+            return torch.zeros_like(gain), None
+        playback = self.front_end.degraded_gain**2
         if signals.alignment is None:
-            degraded = pitch.of_low_band(low_bands[0], speech.frames) / gain
+            low_powers = self.pitch_loss.of_low_band(degraded.low_band, reference.speech) / gain
         else:
-            degraded = pitch.of_delayed(signals.degraded, signals.alignment.delay_s, speech.frames)
-            degraded = degraded * (self.front_end.degraded_gain**2 / gain)
-        return pitch(degraded, pitch.of_low_band(low_bands[1], speech.frames), speech.active)
+            low_powers = self.pitch_loss.of_delayed(
+                signals.degraded, signals.alignment.delay_s, reference.speech
+            )
+            low_powers = low_powers * (playback / gain)
+        degraded_top, reference_top = self.top_band(signals, reference.classes.valid)
+        return (
+            self.pitch_loss(low_powers, reference.low_powers, reference.active),
+            (degraded_top * playback, reference_top * reference.gain**2),
+        )
