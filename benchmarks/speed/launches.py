@@ -8,6 +8,7 @@ import argparse
 from collections import Counter
 from contextlib import suppress
 from typing import Any
+from unittest.mock import patch
 
 import torch
 from torch._inductor import config, ir, scheduler
@@ -34,7 +35,8 @@ def fused_launches(name: str) -> Counter[str]:
 
     pair = tuple(torch.zeros(2, 2, SECONDS * RATE))
     torch.compiler.reset()
-    with config.patch(_post_fusion_custom_pass=count, fx_graph_cache=False), suppress(_Counted):
+    as_on_a_gpu = patch("tqa_torch.alignment.aligner._is_one_node", lambda *_: False)
+    with as_on_a_gpu, config.patch(_post_fusion_custom_pass=count, fx_graph_cache=False), suppress(_Counted):
         call_of(name, RATE, pair, lambda module: torch.compile(module, fullgraph=True))()
     return counts
 

@@ -33,7 +33,9 @@ def test_the_pursuit_cannot_be_exported():
         torch.export.export(tqa.NoiseIntrusiveness(RATE), pairs(0)[:1])
 
 
-def test_the_aligned_score_under_inductor():
+@pytest.mark.parametrize("as_on_a_gpu", [False, True])
+def test_the_aligned_score_under_inductor(monkeypatch, as_on_a_gpu):
+    monkeypatch.setattr("tqa_torch.alignment.aligner._is_one_node", lambda *_: not as_on_a_gpu)
     measure = tqa.ListeningQuality(RATE)
     torch.compiler.reset()
     compiled = torch.compile(measure, fullgraph=True)

@@ -6,6 +6,7 @@ from torch.utils._pytree import tree_leaves
 
 import tqa_torch as tqa
 from tests.promises.subjects import RATE, SUBJECTS, where
+from tqa_torch.alignment import Aligner
 from tqa_torch.hearing.pursuit import greedy, rounds
 from tqa_torch.simulation import artificial_voice
 
@@ -101,6 +102,15 @@ def test_it_compiles(subject, clean, noisy):
     scores = subject.call(compiled, degraded, clean)
     torch.testing.assert_close(scores, subject.score(noisy, clean), atol=1e-3, rtol=0)
     assert torch.autograd.grad(scores.sum(), degraded)[0].isfinite().all()
+
+
+@pytest.mark.parametrize("as_on_a_gpu", [False, True])
+def test_the_first_call_of_a_graph_finds_the_same_delay(clean, noisy, monkeypatch, as_on_a_gpu):
+    monkeypatch.setattr("tqa_torch.alignment.aligner._is_one_node", lambda *_: not as_on_a_gpu)
+    aligner, late = Aligner(RATE), noisy.roll(1_000, -1)
+    torch.compiler.reset()
+    traced = torch.compile(aligner.find, backend="aot_eager", fullgraph=True)(late, clean)
+    torch.testing.assert_close(traced.delay_s, aligner.find(late, clean).delay_s)
 
 
 def test_the_loss_needs_two_graphs_for_any_length(clean, noisy):

@@ -1,5 +1,8 @@
 """The delay of each frame: found and tracked on envelopes, then refined where the waveform matches."""
 
+from functools import lru_cache
+from typing import cast
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -16,7 +19,7 @@ from tqa_torch.dsp.module import EXACT, ConstantModule, full_precision
 from tqa_torch.dsp.pooling import moving_mean, quantile, smooth_step, weighted_mean
 from tqa_torch.dsp.resampling import Resampler
 from tqa_torch.dsp.sharing import once_each
-from tqa_torch.dsp.tracing import is_traced_for_many_shapes, outside_graphs, run_while_tracing
+from tqa_torch.dsp.tracing import is_traced_for_many_shapes, operator
 from tqa_torch.hearing.bark import band_matrix, bark_to_hz
 
 _RATE = 8_000
@@ -54,7 +57,6 @@ class Aligner(ConstantModule):
     envelope_window: Tensor
     waveform_window: Tensor
     to_fine_lags: Tensor
-    _is_left_out_of_graphs = False
 
     def __init__(self, sample_rate: int) -> None:
         super().__init__()
@@ -68,18 +70,10 @@ class Aligner(ConstantModule):
         self.register_constant("to_fine_lags", _lagrange_basis())
 
     def forward(self, degraded: Padded, reference: Padded) -> Alignment:
-        # The search would need a graph for nearly every length.
-        if torch.compiler.is_compiling() and self._has_met_many_shapes(
-            is_traced_for_many_shapes(degraded.samples, reference.samples)
-        ):
-            return outside_graphs(self._align)(degraded, reference)
+        if torch.compiler.is_compiling() and _is_one_node(degraded.samples, reference.samples):
+            signals = (part.detach() for signal in (degraded, reference) for part in signal)
+            return Alignment(*_as_one_node(*signals, self.sample_rate))
         return self._align(degraded, reference)
-
-    @run_while_tracing
-    def _has_met_many_shapes(self, meets_them_now: bool) -> bool:
-        """It is remembered, since the graphs on either side of the search start at one shape again."""
-        self._is_left_out_of_graphs |= meets_them_now
-        return self._is_left_out_of_graphs
 
     def _align(self, degraded: Padded, reference: Padded) -> Alignment:
         degraded, (reference, sent, sections) = (
@@ -117,8 +111,7 @@ class Aligner(ConstantModule):
         """What `find` gave for these signals if the caller has that, or else the same found now."""
         if known is None:
             return self(degraded, reference)
-        batch, size = reference.samples.shape
-        expected = (batch, frame_count(-(-size * _RATE // self.sample_rate), _FRAME_HOP))
+        expected = _shape_of_delays(reference.samples, self.sample_rate)
         if known.delay_s.shape != expected:
             raise ValueError(
                 f"alignment has shape {tuple(known.delay_s.shape)}, but these signals need {expected}. "
@@ -183,6 +176,45 @@ class Aligner(ConstantModule):
         delay = path * waveforms.LAG_STEP + mean_over_runs(offset, confidence * activity, path)
         same_waveform = presence.waveforms_agree(correlation, peak, activity)
         return delay + (1 - trust) * _stairs_to_ramp(delay, activity), same_waveform
+
+
+def _is_one_node(degraded: Tensor, reference: Tensor) -> bool:
+    """Whether a graph calls the search as it is, and does not trace it.
+
+    Traced, it could not skip what a pair does not need, as a CPU does. It would also need a graph for nearly
+    every length.
+    """
+    return degraded.is_cpu or is_traced_for_many_shapes(degraded, reference)
+
+
+def _aligned(
+    degraded: Tensor, lengths: Tensor, reference: Tensor, reference_lengths: Tensor, sample_rate: int
+) -> tuple[Tensor, Tensor, Tensor]:
+    with full_precision(degraded.device):
+        aligner = _kept_aligner(sample_rate, degraded.device)
+        found = aligner._align(Padded(degraded, lengths), Padded(reference, reference_lengths))
+    return found.delay_s.contiguous(), found.jump_s.contiguous(), cast(Tensor, found.reference_found)
+
+
+def _empty_alignment(
+    degraded: Tensor, lengths: Tensor, reference: Tensor, reference_lengths: Tensor, sample_rate: int
+) -> tuple[Tensor, Tensor, Tensor]:
+    delay_s = reference.new_empty(_shape_of_delays(reference, sample_rate), dtype=torch.float32)
+    return delay_s, torch.empty_like(delay_s), torch.empty_like(lengths, dtype=torch.bool)
+
+
+_as_one_node = operator("align", _aligned, _empty_alignment)
+
+
+@lru_cache(8)
+def _kept_aligner(sample_rate: int, device: torch.device) -> Aligner:
+    return Aligner(sample_rate).to(device)
+
+
+def _shape_of_delays(reference: Tensor, sample_rate: int) -> tuple[int, int]:
+    return reference.shape[0], frame_count(
+        (reference.shape[1] * _RATE + sample_rate - 1) // sample_rate, _FRAME_HOP
+    )
 
 
 def _section_activity(reference: Padded) -> tracking.Sections:

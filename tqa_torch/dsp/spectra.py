@@ -34,7 +34,7 @@ def power(spectrum: Tensor) -> Tensor:
 def cross_spectrum(first: Tensor, second: Tensor) -> Tensor:
     """`first * second.conj()`. In a graph it is real arithmetic, since Inductor fuses no complex numbers."""
     if not torch.compiler.is_compiling():
-        return first * second.conj()
+        return first * second.conj_physical()  # a lazy one would be ignored within an operator of a graph
     (a, b), (c, d) = (torch.view_as_real(part).unbind(-1) for part in (first, second))
     return torch.view_as_complex(torch.stack([a * c + b * d, b * c - a * d], -1))
 

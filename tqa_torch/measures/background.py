@@ -8,7 +8,7 @@ from torch import Tensor
 from tqa_torch.alignment import FRAME_HOP_S as ALIGNMENT_HOP_S
 from tqa_torch.alignment import MAX_DELAY_S
 from tqa_torch.base import Signals
-from tqa_torch.dsp.batch import Padded, is_known, length_mask, remove_offset, span_mask, zero_padding
+from tqa_torch.dsp.batch import Padded, is_known, length_mask, span_mask, zero_padding
 from tqa_torch.dsp.filler import recorded_span, sounding_span
 from tqa_torch.dsp.filters import filter_in_blocks, tabulated_gain_db, zero_phase_taps
 from tqa_torch.dsp.framing import frames
@@ -108,7 +108,7 @@ class BackgroundFinder(ConstantModule):
     def _frame(self, signal: Padded) -> _Framed:
         sounding = sounding_span(signal.samples)
         span = recorded_span(signal, self.sample_rate, sounding)
-        samples, lengths = self.resampler.padded(remove_offset(signal, sounding))
+        samples, lengths = self.resampler.without_offset(signal, sounding)
         limited = zero_padding(filter_in_blocks(samples, self.taps), lengths)
         to_bands, framed = self.to_bands.to(samples.dtype), frames(limited.samples, 2 * HOP, HOP)
         powers = from_spectra(lambda spectra: power(spectra) @ to_bands, framed, self.window / HOP).mT

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tqa_torch.dsp.batch import Padded, length_mask, remove_offset, zero_padding
+from tqa_torch.dsp.batch import Padded, length_mask, zero_padding
 from tqa_torch.dsp.filler import recorded_span
 from tqa_torch.dsp.framing import blocks, excerpt, frames
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, padded_speech_level
@@ -93,7 +93,7 @@ class FrontEnd(ConstantModule):
     def forward(self, signal: Padded) -> Frames:
         starts, stops = recorded_span(signal, self.sample_rate)
         recorded = zero_padding(excerpt(signal.samples, starts, signal.samples.shape[-1]), stops - starts)
-        samples, lengths = self.resampler.padded(remove_offset(recorded))
+        samples, lengths = self.resampler.without_offset(recorded)
         step_power, level_dbov = self._level(samples, lengths)
         gain = (10 ** ((NOMINAL_LEVEL_DBOV - level_dbov) / 20))[:, None, None]
 
