@@ -61,15 +61,11 @@ def _cost(name: str, rate: int, batch: int, seconds: int, rounds: int) -> tuple[
     """The time of a call, and the peak memory of the process."""
     pair = tuple(resample(part.flatten(), RATE, rate) for part in load_pairs())
     call_of(name, rate, tuple(part[:rate] for part in pair))()
-    size = batch * seconds * rate
-    call = call_of(
-        name,
-        rate,
-        tuple(
-            torch.cat([*[part] * (size // len(part)), part[: size % len(part)]]).view(batch, -1)
-            for part in pair
-        ),
+    size = batch * (seconds * rate - 1)  # a round length would need no filling up, and so flatter
+    pair = tuple(
+        torch.cat([*[part] * (size // len(part)), part[: size % len(part)]]).view(batch, -1) for part in pair
     )
+    call = call_of(name, rate, pair)
     times = []
     for _ in range(rounds):
         start = time.perf_counter()

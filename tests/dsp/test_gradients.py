@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tqa_torch.dsp.framing import frames
-from tqa_torch.dsp.pooling import larger, moving_decorrelation
-from tqa_torch.dsp.spectra import power_spectra
+from tqa_torch.dsp.pooling import larger, moving_decorrelation, moving_max
+from tqa_torch.dsp.spectra import power_spectra, powers_and_low_bins
 
 
 def noise(*shape, seed=0):
@@ -44,7 +44,25 @@ def test_torch_func_gives_the_gradient_of_each_item():
 
 def test_larger_is_the_maximum():
     first, second = noise(2, 50).abs()
-    torch.testing.assert_close(larger(first, second), torch.maximum(first, second))
+    torch.testing.assert_close(larger(first.requires_grad_(), second), torch.maximum(first, second))
+
+
+@given(st.integers(0, 40), st.integers(0, 40), st.booleans())
+def test_the_moving_maximum_is_the_largest_nearby(before, after, with_gradient):
+    values = noise(2, 30).requires_grad_(with_gradient)
+    expected = torch.stack([values[:, max(at - before, 0) : at + after + 1].amax(-1) for at in range(30)], -1)
+    assert torch.equal(moving_max(values, before, after), expected)
+
+
+@pytest.mark.parametrize("count", [1, 3, 5])
+def test_powers_with_low_bins_have_two_derivatives(count):
+    def both(framed):
+        powers, low_bins = powers_and_low_bins(framed, torch.hann_window(8, dtype=framed.dtype), count)
+        return powers, torch.view_as_real(low_bins)
+
+    framed = noise(2, 3, 8).requires_grad_()
+    assert torch.autograd.gradcheck(both, framed)
+    assert torch.autograd.gradgradcheck(both, framed)
 
 
 @given(st.integers(0, 1_000))

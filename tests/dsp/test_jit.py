@@ -2,6 +2,8 @@
 
 import errno
 import os
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -46,3 +48,26 @@ def test_a_full_disk_costs_only_the_cache(monkeypatch):
 
     monkeypatch.setattr(os, "replace", full)
     assert [is_loaded(), is_loaded()] == [False, False]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "tqa.alignment.path.search_on_cpu(torch.ones(1, 3, 5), torch.ones(1, 3).int(), None, 1, 2)",
+        "tqa.Loudness(8_000)(noise)",
+        "tqa.GammatonePursuit(8_000)(noise)",
+    ],
+)
+def test_a_new_process_runs_a_kernel_from_the_cache_and_can_still_compile(call):
+    script = f"""
+import sys, torch, tqa_torch as tqa, tqa_torch.alignment.path
+noise = torch.rand(4_000) / 10
+{call}
+from tqa_torch.dsp.jit import kernel
+print("numba.typed.dictimpl" in sys.modules, kernel(eval("lambda value: value.sum()"))(torch.ones(3).numpy()))
+"""
+    for _ in range(2):  # the first may fill the cache
+        printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+        if printed.stdout == "False 3.0\n":
+            break
+    assert printed.stdout == "False 3.0\n"

@@ -55,3 +55,11 @@ def test_odd_rates_need_no_float64():
         resampler(torch.ones(500))
     assert not resampler.has_matrix
     assert torch.float64 not in recorder.dtypes
+
+
+@pytest.mark.parametrize("hz", [300, 1_500, 1_667, 1_850])
+def test_the_response_is_the_gain_of_a_tone(hz):
+    resampler = Resampler(16_000, 4_000, zero_crossings=16)
+    gain = middle(resampler(tone(hz, 16_000))).std() / tone(hz, 16_000).std()
+    stated = resampler.response(torch.tensor(hz / 16_000, dtype=torch.float64))
+    assert stated.item() == pytest.approx(gain.item(), rel=0.01)

@@ -7,6 +7,7 @@ import tqa_torch as tqa
 from tqa_torch import simulation as sim
 from tqa_torch.dsp import sharing
 from tqa_torch.dsp.checks import check_pair
+from tqa_torch.measures.listening_quality.front_end import FrontEnd
 
 RATE = 8_000
 SIGNALS = torch.randn(3, RATE, generator=torch.Generator().manual_seed(0))
@@ -50,3 +51,23 @@ def test_copies_of_a_reference_keep_their_own_gradients():
     reference = SIGNALS[[0, 0]].requires_grad_()
     scores = tqa.ListeningQuality(RATE, align=False)(SIGNALS[:2].flip(-1) / 20, reference / 20)
     assert torch.autograd.grad(scores[1], reference)[0].any(-1).tolist() == [False, True]
+
+
+def test_qabe_hears_a_shared_reference_once():
+    clean = sim.artificial_voice(16_000, duration_s=2).expand(3, -1)
+    degraded, measure, heard = sim.add_noise(clean, 16_000, [10, 20, 30]), tqa.QABE(16_000), []
+    alone = torch.stack([measure(*pair) for pair in zip(degraded, clean, strict=True)])
+    measure.observer.hearing.register_forward_pre_hook(lambda _, given: heard.append(len(given[0])))
+    torch.testing.assert_close(measure(degraded, clean), alone, atol=1e-3, rtol=0)
+    assert heard == [3, 1]
+
+
+def test_compared_arrays_share_their_references(monkeypatch):
+    clean = torch.stack([sim.artificial_voice(RATE, duration_s=1, seed=seed) for seed in range(3)])
+    systems = {f"snr{snr_db}": sim.add_noise(clean, RATE, snr_db) for snr_db in (10, 30)}
+    analyse, counts = FrontEnd.reference, []
+    monkeypatch.setattr(
+        FrontEnd, "reference", lambda *given: counts.append(len(given[-1].samples)) or analyse(*given)
+    )
+    tqa.compare(systems, clean, RATE)
+    assert sum(counts) == 3

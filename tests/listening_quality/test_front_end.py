@@ -7,6 +7,7 @@ import torch
 
 import tqa_torch as tqa
 from tqa_torch import simulation as sim
+from tqa_torch.alignment import Alignment
 from tqa_torch.dsp.activity import speech_bounds
 from tqa_torch.hearing.bark import bark_to_hz, hz_to_bark
 from tqa_torch.measures.listening_quality.bands import over_pitch
@@ -130,3 +131,20 @@ def test_reverb_counts_three_reflections_after_the_direct_sound(voice):
     assert indicator("reverb", with_echoes(0.03), voice) < 0.1 * one
     assert indicator("reverb", sim.add_noise(voice, RATE, 10), voice) < 0.1 * one
     assert indicator("reverb", 0.1 * with_echoes(0.5), voice) == pytest.approx(one, rel=0.01)
+
+
+def pitch_loss(degraded, reference, delay_s=None):
+    alignment = None if delay_s is None else Alignment(delay_s, 0 * delay_s)
+    quality = tqa.ListeningQuality(RATE, align=delay_s is not None)
+    return quality.analyze(degraded, reference, alignment=alignment).indicators["pitch_loss"].item()
+
+
+def test_the_loss_of_pitch_is_the_same_with_and_without_alignment(voice):
+    hoarse, in_step = sim.mnru(voice, RATE, 5), torch.zeros(1, -(-len(voice) // 256))
+    assert pitch_loss(hoarse, voice) > 0.05
+    assert pitch_loss(hoarse, voice) == pytest.approx(pitch_loss(hoarse, voice, in_step), rel=0.02)
+
+
+def test_a_wavering_estimate_of_the_delay_costs_no_pitch(voice):
+    wavering_s = 0.001 * (-1.0) ** torch.arange(-(-len(voice) // 256))
+    assert pitch_loss(voice, voice, wavering_s[None]) < 0.01

@@ -71,9 +71,9 @@ def _reach(before: ndarray, reached: ndarray, room: ndarray, reward: int, slope:
 
 @kernel
 def _best_of(best: ndarray, own: ndarray, lower: ndarray, higher: ndarray, price: int, least: int) -> None:
-    price, least = int32(price), int32(least)  # Numba's 64 bits would halve the speed
+    charge, floor = int32(price), int32(least)  # Numba's 64 bits would halve the speed
     for lag in range(len(best)):
-        best[lag] = max(own[lag], int32(max(lower[lag], higher[lag]) - price), least)
+        best[lag] = max(own[lag], int32(max(lower[lag], higher[lag]) - charge), floor)
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Choosing the measures that score files, and their settings."""
 
 import os
-import pkgutil
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -130,6 +129,6 @@ def _imported(name: str) -> Declaration:
     if ":" not in name:
         raise CorpusError(f"there is no measure '{name}'. Choose from: {CHOICES}")
     try:
-        return catalog.declaration_of(pkgutil.resolve_name(name))
-    except (AttributeError, ImportError, TypeError, ValueError) as error:
-        raise CorpusError(f"the measure {name} cannot be loaded: {error}") from error
+        return catalog.imported_declaration(name)
+    except ValueError as error:
+        raise CorpusError(str(error)) from error

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from tqa_torch.dsp.batch import is_known
 from tqa_torch.dsp.parts import in_parts, is_long, needs_gradient
 from tqa_torch.dsp.selection import Selection
 from tqa_torch.dsp.stretches import LongSignal
@@ -139,6 +140,11 @@ def _padded_for(signal: Tensor, centres: Tensor, size: int) -> tuple[Tensor, Ten
 def excerpt(signal: Tensor, starts: Tensor, size: int) -> Tensor:
     """`size` samples from each start, zero beyond the ends. (batch, time), (batch,) -> (batch, size)."""
     return frames_at(signal, starts.unsqueeze(-1) + size // 2, size).squeeze(1)
+
+
+def from_starts(signal: Tensor, starts: Tensor) -> Tensor:
+    """Each item from its start on, at the same size. It may be the same tensor."""
+    return signal if is_known(lambda: starts == 0, starts) else excerpt(signal, starts, signal.shape[-1])
 
 
 def overlap_add(framed: Tensor) -> Tensor:

@@ -3,7 +3,6 @@
 A measure may prefer a signal to the target, such as one with quieter pauses, and that earns nothing.
 """
 
-import pkgutil
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,7 +16,7 @@ from tqa_torch.dsp.parts import needs_gradient
 from tqa_torch.losses.anchors import ANCHORS
 from tqa_torch.losses.comparison import Comparison
 from tqa_torch.losses.features import FeatureDistances
-from tqa_torch.measures.catalog import MEASURES, PEERS, declaration_of
+from tqa_torch.measures.catalog import MEASURES, PEERS, declaration_of, imported_declaration
 
 Choice = Declaration | Measure[Any] | None
 """What a term is built from. None stands for a distance of the learned features."""
@@ -104,10 +103,7 @@ def _choice(key: Any) -> tuple[str, Choice]:
     if isinstance(key, Measure):
         return key.declaration.name, key
     if isinstance(key, str) and ":" in key:
-        try:
-            key = pkgutil.resolve_name(key)
-        except (AttributeError, ImportError) as error:
-            raise ValueError(f"the measure {key} cannot be loaded: {error}") from error
+        return (declared := imported_declaration(key)).name, declared
     if not isinstance(key, str):
         return (declared := declaration_of(key)).name, declared
     if key in PEERS:

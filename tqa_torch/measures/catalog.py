@@ -1,6 +1,7 @@
 """The declarations of the package's own measures. They stand apart so that listing them needs no torch."""
 
 import math
+import pkgutil
 from dataclasses import replace
 from typing import Any
 
@@ -175,6 +176,14 @@ PEERS = {declared.name: declared for declared in (PESQ, *DNSMOS)}
 KNOWN = MEASURES | PEERS
 COMMON_NAMES = frozenset({*PEERS, *(declared.name for declared in _USUAL)})
 """Other programs write columns of these names too, and a measure of the user's own may have one."""
+
+
+def imported_declaration(name: str) -> Declaration:
+    """That of a measure of the user's own, named as "module:Class". Raises `ValueError`."""
+    try:
+        return declaration_of(pkgutil.resolve_name(name))
+    except (AttributeError, ImportError, TypeError, ValueError) as error:
+        raise ValueError(f"the measure {name} cannot be loaded: {error}") from error
 
 
 def declaration_of(measure_class: Any) -> Declaration:

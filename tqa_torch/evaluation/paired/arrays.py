@@ -73,10 +73,10 @@ class Recordings:
             raise CorpusError(f"{[*needy, 'match_level'][0]} needs the clean references")
         scorer = Scorer(measures, settings, usable_device(self.options.device or "auto", 0))
         rows: dict[str, list[Row]] = {system: [] for system in self.systems}
-        notes = []
+        notes, outcomes = [], self._outcomes(scorer)
         for system, signals in self.systems.items():
             remarks: dict[str, list[int]] = {}
-            for index, outcome in sorted(self._outcomes(scorer, system).items()):
+            for index, outcome in enumerate(outcomes[system]):
                 is_path = isinstance(signals[index], str | os.PathLike)
                 rows[system].append(
                     Row(
@@ -107,25 +107,27 @@ class Recordings:
             rows, dict.fromkeys(rows, method), notes, lambda row: self.decode(row.system, row.number - 1)
         )
 
-    def _outcomes(self, scorer: Scorer, system: str) -> dict[int, Outcome]:
+    def _outcomes(self, scorer: Scorer) -> dict[str, list[Outcome]]:
+        """By system. Those of one reference are scored together, and so share the work on it."""
         budget_gb = self.options.batch_memory or default_memory_gb(scorer.device)
+        rows = [(system, index) for index in range(self.count) for system in self.systems]
+        at_once = len(self.systems) * max(_ROWS_AT_ONCE // len(self.systems), 1)
         outcomes: dict[int, Outcome] = {}
-        for first in range(0, self.count, _ROWS_AT_ONCE):
-            decoded = {
-                at: self.decode(system, at) for at in range(first, min(first + _ROWS_AT_ONCE, self.count))
-            }
-            for batch in plan_batches(
-                map(_item, decoded.items()), budget_gb, footprint_on(scorer.device.type)
-            ):
+        for first in range(0, len(rows), at_once):
+            decoded = {row: self.decode(*rows[row]) for row in range(first, min(first + at_once, len(rows)))}
+            items = (_item(row, found, rows[row][1]) for row, found in decoded.items())
+            for batch in plan_batches(items, budget_gb, footprint_on(scorer.device.type)):
                 outcomes |= scorer.score({item.row: decoded[item.row] for item in batch})
-        return outcomes
+        by_system: dict[str, list[Outcome]] = {system: [] for system in self.systems}
+        for row, (system, _) in enumerate(rows):
+            by_system[system].append(outcomes[row])
+        return by_system
 
 
-def _item(entry: tuple[int, Decoded]) -> Item:
-    row, (degraded, reference, _) = entry
-    found = list(filter(None, (degraded, reference)))
+def _item(row: int, decoded: Decoded, reference: int) -> Item:
+    found = list(filter(None, (decoded.degraded, decoded.reference)))
     duration_s = max((len(one.samples) / one.sample_rate for one in found), default=0)
-    return Item(tuple(one.sample_rate for one in found), duration_s, row)
+    return Item(tuple(one.sample_rate for one in found), duration_s, row, reference)
 
 
 def _listed(signals: Any, role: str) -> list[Any]:

@@ -8,7 +8,7 @@ from torch.nn.functional import pad
 
 from tqa_torch.dsp.batch import Padded, length_mask, zero_padding
 from tqa_torch.dsp.filler import recorded_span
-from tqa_torch.dsp.framing import blocks, excerpt, frames
+from tqa_torch.dsp.framing import blocks, frames, from_starts
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, padded_speech_level
 from tqa_torch.dsp.module import EXACT, ConstantModule
 from tqa_torch.dsp.parts import in_parts
@@ -92,8 +92,9 @@ class FrontEnd(ConstantModule):
 
     def forward(self, signal: Padded) -> Frames:
         starts, stops = recorded_span(signal, self.sample_rate)
-        recorded = zero_padding(excerpt(signal.samples, starts, signal.samples.shape[-1]), stops - starts)
-        samples, lengths = self.resampler.without_offset(recorded)
+        samples, lengths = self.resampler.without_offset(
+            zero_padding(from_starts(signal.samples, starts), stops - starts)
+        )
         step_power, level_dbov = self._level(samples, lengths)
         gain = (10 ** ((NOMINAL_LEVEL_DBOV - level_dbov) / 20))[:, None, None]
 

@@ -6,9 +6,10 @@ import torch
 from torch import Tensor
 
 from tqa_torch.base import Signals
-from tqa_torch.dsp.batch import length_mask
+from tqa_torch.dsp.batch import Padded, length_mask
 from tqa_torch.dsp.module import EXACT, ConstantModule
 from tqa_torch.dsp.problems import Problem, flag
+from tqa_torch.dsp.sharing import Shared, once_each, with_repeats_marked
 from tqa_torch.hearing.sottek import BAND_WIDTHS_HZ, FRAME_RATE, RATE, SottekHearingModel, frame_count
 from tqa_torch.measures.qabe.features import Envelopes, all_features
 from tqa_torch.measures.qabe.indicators import all_indicators
@@ -46,8 +47,12 @@ class Observer(ConstantModule):
 
     def envelopes(self, pair: Prepared) -> Envelopes:
         """Each frame of the hearing model takes the voice activity of the nearest whole 16 ms frame."""
-        if pair.degraded.requires_grad or pair.degraded.shape[-1] > _LONGEST_STACKED:
-            degraded, reference = self.hearing(pair.degraded), self.hearing(pair.reference)
+        # A reference is cropped with its degraded signal, so its repeats must be found anew.
+        references = with_repeats_marked(Padded(pair.reference, pair.lengths), pair.reference, pair.lengths)
+        is_shared = isinstance(references, Shared)
+        if is_shared or pair.degraded.requires_grad or pair.degraded.shape[-1] > _LONGEST_STACKED:
+            degraded = self.hearing(pair.degraded)
+            reference = once_each(lambda signal: self.hearing(signal.samples), references)
         else:  # half the launches, but a gradient would pass through the reference too
             degraded, reference = self.hearing(torch.stack([pair.degraded, pair.reference]))
         valid = length_mask(frame_count(pair.lengths), reference.shape[-1])

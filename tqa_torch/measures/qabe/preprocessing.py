@@ -8,9 +8,9 @@ from torch import Tensor
 from tqa_torch.alignment import in_step
 from tqa_torch.base import Signals
 from tqa_torch.dsp import activity
-from tqa_torch.dsp.batch import Padded, is_known, length_mask, zero_padding
+from tqa_torch.dsp.batch import Padded, length_mask, zero_padding
 from tqa_torch.dsp.filler import recorded_span, sounding_span
-from tqa_torch.dsp.framing import blocks, excerpt, frame_powers
+from tqa_torch.dsp.framing import blocks, frame_powers, from_starts
 from tqa_torch.dsp.level import NOMINAL_LEVEL_DBOV, decibels, padded_speech_level
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.parts import needs_gradient
@@ -108,9 +108,9 @@ def _cropped(degraded: Padded, reference: Padded) -> tuple[Padded, Padded]:
     starts, stops = recorded_span(
         reference, RATE, sounding_span(both[0].detach().abs().add_(both[1].detach().abs()))
     )
-    if not is_known(lambda: starts == 0, starts):
-        both = excerpt(both[0], starts, both[0].shape[-1]), excerpt(both[1], starts, both[1].shape[-1])
-    return Padded(both[0], stops - starts), Padded(both[1], stops - starts)
+    return Padded(from_starts(both[0], starts), stops - starts), Padded(
+        from_starts(both[1], starts), stops - starts
+    )
 
 
 def _scaled(samples: Tensor, level_dbov: Tensor) -> Tensor:
