@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn.functional import linear
 
 from tqa_torch.dsp.parts import needs_gradient
-from tqa_torch.dsp.tracing import is_traced
+from tqa_torch.dsp.tracing import is_compiled_to_run_here, is_traced, operator
 
 _HAS_ONEDNN = torch.backends.cpu.get_cpu_capability().startswith("AVX") and hasattr(
     torch.ops.mkldnn, "_linear_pointwise"
@@ -26,23 +26,40 @@ _exact_shapes: set[tuple[int, ...]] = set()
 def times(values: Tensor, matrix: Tensor, bias: Tensor | None = None) -> Tensor:
     """`values @ matrix + bias` in the dtype of the values. (..., n), (n, m), (m,) -> (..., m)."""
     matrix, bias = matrix.to(values.dtype), None if bias is None else bias.to(values.dtype)
-    if not _suits_onednn(values, matrix) or (bias is not None and needs_gradient(bias)):
+    constants = (matrix,) if bias is None else (matrix, bias)
+    is_possible = _onednn_takes(values, matrix) and not needs_gradient(*constants)
+    if is_possible and is_compiled_to_run_here() and not needs_gradient(values):
+        return _as_one_node(values, matrix, bias)
+    if not (is_possible and _onednn_pays(values, matrix)):
         return values @ matrix if bias is None else linear(values, matrix.mT, bias)
     return (_Product.apply if needs_gradient(values) else _Product.forward)(values, matrix, bias)
 
 
-def _suits_onednn(values: Tensor, matrix: Tensor) -> bool:
+def _onednn_takes(values: Tensor, matrix: Tensor) -> bool:
+    return (
+        _HAS_ONEDNN and values.is_cpu and values.dtype == torch.float32 and matrix.shape[1] >= _LEAST_COLUMNS
+    )
+
+
+def _onednn_pays(values: Tensor, matrix: Tensor) -> bool:
     return (
         not is_traced()
-        and _HAS_ONEDNN
-        and values.is_cpu
-        and values.dtype == torch.float32
         and bool(torch.backends.mkldnn.enabled)
-        and not (needs_gradient(matrix) or torch.is_autocast_enabled("cpu"))
-        and matrix.shape[1] >= _LEAST_COLUMNS
+        and not torch.is_autocast_enabled("cpu")
         and values.numel() <= _MOST_COPIED
         and values.numel() * matrix.shape[1] >= _LEAST_MULTIPLICATIONS
     )
+
+
+def _product(values: Tensor, matrix: Tensor, bias: Tensor | None) -> Tensor:
+    return times(values, matrix, bias).contiguous()
+
+
+def _empty_product(values: Tensor, matrix: Tensor, bias: Tensor | None) -> Tensor:
+    return values.new_empty(*values.shape[:-1], matrix.shape[1])
+
+
+_as_one_node = operator("product", _product, _empty_product)
 
 
 class _Product(torch.autograd.Function):

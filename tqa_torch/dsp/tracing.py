@@ -18,6 +18,11 @@ def is_traced() -> bool:
     )
 
 
+def is_compiled_to_run_here() -> bool:
+    """Under `torch.compile`, and not for an export, which should keep to PyTorch's operators where it can."""
+    return torch.compiler.is_dynamo_compiling() and not torch.compiler.is_exporting()
+
+
 def is_traced_for_many_shapes(*tensors: Tensor) -> bool:
     """While compiling: whether several shapes have been met, and one graph is now made for all."""
     from torch.fx.experimental.symbolic_shapes import has_static_value
