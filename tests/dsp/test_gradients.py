@@ -6,7 +6,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tqa_torch.dsp.framing import frames
+from tqa_torch.dsp.framing import frames, with_neighbours
 from tqa_torch.dsp.pooling import larger, moving_decorrelation, moving_max
 from tqa_torch.dsp.spectra import power_spectra, powers_and_low_bins
 
@@ -40,6 +40,13 @@ def test_torch_func_gives_the_gradient_of_each_item():
     signals = noise(3, 40).requires_grad_()
     each = torch.func.vmap(torch.func.grad(lambda x: spectrogram(x, 8).log().sum()))(signals)
     torch.testing.assert_close(each, torch.autograd.grad(spectrogram(signals, 8).log().sum(), signals)[0])
+
+
+@given(st.integers(1, 4), st.integers(1, 6))
+def test_frames_with_their_neighbours_have_two_derivatives(reach, count):
+    values = noise(2, count, 2).requires_grad_()
+    assert torch.autograd.gradcheck(with_neighbours, (values, reach))
+    assert torch.autograd.gradgradcheck(lambda part: with_neighbours(part, reach).square(), values)
 
 
 def test_larger_is_the_maximum():

@@ -11,6 +11,7 @@ from tqa_torch.dsp.batch import is_known
 from tqa_torch.dsp.parts import in_parts, is_long, needs_gradient
 from tqa_torch.dsp.selection import Selection
 from tqa_torch.dsp.stretches import LongSignal
+from tqa_torch.dsp.tracing import is_traced
 
 _LONGEST_READ = 1 << 20
 
@@ -81,6 +82,31 @@ class _HalfOverlapping(torch.autograd.Function):
         summed = pad(rising, (0, 0, 0, 1))
         summed[..., 1:, :] += falling
         return summed.flatten(-2), None
+
+
+def with_neighbours(values: Tensor, reach: int, step: int = 1) -> Tensor:
+    """Every `step`-th frame between those `reach` before and after it. (batch, frames, n) -> (..., 3 * n)."""
+    if values.requires_grad and step == 1 and not is_traced():
+        return _WithNeighbours.apply(values, reach)
+    padded = pad(values, (0, 0, reach, reach))
+    return torch.cat([padded[:, : -2 * reach : step], values[:, ::step], padded[:, 2 * reach :: step]], -1)
+
+
+class _WithNeighbours(torch.autograd.Function):
+    """Each slice would fill a gradient of its own with zeros."""
+
+    @staticmethod
+    def forward(ctx: Any, values: Tensor, reach: int) -> Tensor:
+        ctx.reach = reach
+        return with_neighbours(values.detach(), reach)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        earlier, own, later = gradient.chunk(3, -1)
+        summed = own.clone(memory_format=torch.contiguous_format)
+        summed[:, : -ctx.reach] += earlier[:, ctx.reach :]
+        summed[:, ctx.reach :] += later[:, : -ctx.reach]
+        return summed, None
 
 
 def frames_at(signal: Tensor, centres: Tensor, size: int) -> Tensor:

@@ -13,7 +13,8 @@ from torch import Tensor
 from torch.nn.functional import gelu, pad
 
 from tqa_torch.checkpoint import find_checkpoint, read_arrays
-from tqa_torch.dsp.framing import pairs_of_blocks
+from tqa_torch.dsp.batch import is_known
+from tqa_torch.dsp.framing import pairs_of_blocks, with_neighbours
 from tqa_torch.dsp.module import ConstantModule
 from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import shares_of
@@ -88,18 +89,20 @@ def _last_block(
     Each convolution is a matrix product, since cuDNN would round a true one to TF32 unasked.
     """
     inside = in_steps(valid).amax(2)
+    is_whole = is_known(lambda: inside == 1, inside)
     hidden = _stem(mel_power, valid, inside.shape[1], weights)
     for block, dilation in enumerate(DILATIONS):
         # The first block thins the steps out. The later ones reach only those that it keeps.
         skip, reach = (1, dilation // stride) if block else (stride, dilation)
-        hidden = hidden * inside
+        hidden = hidden if is_whole else hidden * inside
         # The mean of the whole recording stands in for the teacher's attention.
         context = _layer(shares_of(inside, 1).mT @ hidden, weights, f"context{block}")
-        steps, padded = inside.shape[1], pad(hidden, (0, 0, reach, reach))
-        earlier, later = padded[:, :steps:skip], padded[:, 2 * reach :: skip]
+        near = with_neighbours(hidden, reach, skip)
         hidden, inside = hidden[:, ::skip], inside[:, ::skip]
-        context = context.expand(-1, inside.shape[1], -1)
-        inner = in_parts(partial(_inner, weights[f"near{block}_weight"]), context, earlier, hidden, later)
+        inner = in_parts(
+            partial(_inner, weights[f"near{block}_weight"]), near, context.expand(-1, inside.shape[1], -1)
+        )
+        del near  # the largest array of a long signal
         if block < len(DILATIONS) - 1:
             hidden = _mixed(hidden, inner, weights, block)
     return hidden, inner
@@ -115,8 +118,8 @@ def _stem(mel_power: Tensor, valid: Tensor, steps: int, weights: Mapping[str, Te
     return in_parts(lambda part: _layer(part.contiguous(), weights, "stem"), windows)
 
 
-def _inner(weight: Tensor, context: Tensor, *near: Tensor) -> Tensor:
-    return gelu(times(torch.cat(near, -1), weight.mT) + context)
+def _inner(weight: Tensor, near: Tensor, context: Tensor) -> Tensor:
+    return gelu(times(near, weight.mT) + context)
 
 
 def _mixed(hidden: Tensor, inner: Tensor, weights: Mapping[str, Tensor], block: int) -> Tensor:

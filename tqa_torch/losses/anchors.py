@@ -8,11 +8,12 @@ from collections.abc import Collection
 
 import torch
 from torch import Tensor
+from torch.nn.functional import leaky_relu, mse_loss
 
 from tqa_torch.dsp.module import EXACT
 from tqa_torch.dsp.parts import in_parts
 from tqa_torch.dsp.pooling import moving_decorrelation, safe_power, shares_of, weighted_mean
-from tqa_torch.dsp.spectra import power, scaled
+from tqa_torch.dsp.spectra import scaled
 from tqa_torch.losses.comparison import LEAST_POWER, SPEECH_POWER, Comparison, to_bands
 
 _SPECTRUM_COMPRESSION, _SPECTRUM_FLOOR = 0.075, 1e-2
@@ -73,10 +74,12 @@ def complex_anchor(pair: Comparison) -> Tensor:
             pair.target.powers[..., :bins],
         )
     )
-    error = power(
-        scaled(pair.estimate.low_spectra, estimate * pair.restoring) - scaled(pair.target.low_spectra, target)
+    heard, wanted = (
+        torch.view_as_real(scaled(side.low_spectra, gains)).flatten(2)
+        for side, gains in ((pair.estimate, estimate * pair.restoring), (pair.target, target))
     )
-    return torch.log1p(_over_time(error.mean(-1, keepdim=True), pair) / _COMPLEX_FLOOR)
+    error = mse_loss(heard, wanted, reduction="none").sum(-1, keepdim=True) / bins
+    return torch.log1p(_over_time(error, pair) / _COMPLEX_FLOOR)
 
 
 def mel_anchor(pair: Comparison) -> Tensor:
@@ -117,7 +120,7 @@ ANCHORS = {
 def _spectrum_error(estimate: Tensor, target: Tensor, power_gain: Tensor) -> Tensor:
     powers = estimate * power_gain, target
     estimate, target = (safe_power(side, _SPECTRUM_COMPRESSION, LEAST_POWER) for side in powers)
-    excess = torch.nn.functional.leaky_relu(estimate - target, _MISSING_SHARE)
+    excess = leaky_relu(estimate - target, _MISSING_SHARE)
     return torch.linalg.vecdot(excess, excess).unsqueeze(-1) / (excess.shape[-1] * _SPECTRUM_FLOOR)
 
 
