@@ -1,4 +1,4 @@
-"""All that is read from the waveforms and their fine spectra. Only the Bark bands of all frames are kept."""
+"""All that is read from the waveforms and their fine spectra, before the stages on the Bark bands."""
 
 from functools import partial
 from typing import NamedTuple
