@@ -167,9 +167,8 @@ class _PowersAndLowBins(torch.autograd.Function):
         def of_frames(part: Tensor, of_powers: Tensor, of_low_bins: Tensor) -> Tensor:
             half = part * of_powers
             half[..., : of_low_bins.shape[-1]].add_(of_low_bins, alpha=0.5)
-            half[..., :: half.shape[-1] - 1] *= (
-                2  # the inverse doubles only the bins that have a mirror image
-            )
+            # The inverse doubles only the bins that have a mirror image.
+            half[..., :: half.shape[-1] - 1] *= 2
             return torch.fft.irfft(half, norm="forward") * window
 
         return in_parts(of_frames, spectra, of_powers, of_low_bins, growth=2), None, None

@@ -16,7 +16,6 @@ from tqa_torch.measures.listening_quality.modes import Mode
 # the score independent of the rate.
 FRAME_S = 0.032
 BIN_WIDTH_HZ = 1 / FRAME_S
-WIDEBAND_BINS = 257
 LOW_RATE = 4_000  # of the band up to 2 kHz, which every channel carries
 
 # 50 Hz to 14 kHz. The count is the project's own: about half a Bark is as narrow as these bins allow.

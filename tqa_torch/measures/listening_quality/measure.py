@@ -76,7 +76,8 @@ class ListeningQuality(Measure[ListeningQualityDetails]):
             self.full_scale_db_spl,
             dewarp=align,
             texture=revision.texture,
-            band_ends=revision.band_ends,
+            pitch=revision.pitch,
+            top_band=revision.top_band,
         )
         self.model = revision.build(mode, self.checkpoint)
 

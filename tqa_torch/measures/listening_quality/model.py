@@ -14,6 +14,7 @@ from tqa_torch.measures.listening_quality.bands import Bands
 from tqa_torch.measures.listening_quality.constants import Constants
 from tqa_torch.measures.listening_quality.harmonics import Periodicity
 from tqa_torch.measures.listening_quality.observation import Observation
+from tqa_torch.measures.listening_quality.pitch import Definition as PitchDefinition
 from tqa_torch.measures.listening_quality.stages import Perception, paper_indicators, perceive
 from tqa_torch.measures.listening_quality.texture import Change, Definition
 from tqa_torch.measures.mapping import Form, ImpairmentMapping, Impairments
@@ -31,7 +32,8 @@ class Revision(NamedTuple):
         fitted_stages: the constants outside the mapping that a checkpoint holds.
         texture: the network that gives the harshness, if there is one.
         shortest_crop_s: from which it serves as a loss.
-        band_ends: whether it reads the pitch in long frames, and the power above the Bark bands.
+        pitch: how it reads the pitch in long frames, if it does.
+        top_band: whether it reads the power above the Bark bands.
     """
 
     model: type["Model"]
@@ -40,7 +42,8 @@ class Revision(NamedTuple):
     fitted_stages: Mapping[str, Bounds] = {}
     texture: Definition | None = None
     shortest_crop_s: float = MIN_DURATION_S
-    band_ends: bool = False
+    pitch: PitchDefinition | None = None
+    top_band: bool = False
 
     @property
     def bounds(self) -> dict[str, Bounds]:

@@ -19,6 +19,7 @@ from tqa_torch.measures.listening_quality.frame_classes import FrameClasses, cla
 from tqa_torch.measures.listening_quality.front_end import FrontEnd, Needs, Spectra
 from tqa_torch.measures.listening_quality.harmonics import SpeechSpectra
 from tqa_torch.measures.listening_quality.modes import Mode
+from tqa_torch.measures.listening_quality.pitch import Definition as PitchDefinition
 from tqa_torch.measures.listening_quality.pitch import PitchLoss
 from tqa_torch.measures.listening_quality.reverb import energy_time_curve, reverb_indicator
 from tqa_torch.measures.listening_quality.scaling import global_gain
@@ -65,9 +66,7 @@ class _Reference(NamedTuple):
 class Observer(ConstantModule):
     """Resamples, levels and analyses a checked pair, on the reference's time axis.
 
-    Args:
-        texture: the network that gives the harshness, if there is one.
-        band_ends: whether to read the pitch in long frames, and the power above the Bark bands.
+    `texture`, `pitch` and `top_band` are those of the revision.
     """
 
     def __init__(
@@ -78,16 +77,17 @@ class Observer(ConstantModule):
         *,
         dewarp: bool,
         texture: Definition | None,
-        band_ends: bool,
+        pitch: PitchDefinition | None,
+        top_band: bool,
     ) -> None:
         super().__init__()
-        self.texture = Texture(texture) if texture else None
+        self.texture = Texture(texture, mode) if texture else None
         self.front_end = FrontEnd(
-            sample_rate, mode, full_scale_db_spl, texture.to_mels(mode) if texture else None
+            sample_rate, mode, full_scale_db_spl, self.texture.to_mels if self.texture else None
         )
         self.bands, self.dewarping = Bands(), Dewarping() if dewarp else None
-        self.pitch_loss = PitchLoss(sample_rate) if band_ends else None
-        self.top_band = TopBand(sample_rate, mode.highest_rate) if band_ends else None
+        self.pitch_loss = PitchLoss(pitch, sample_rate) if pitch else None
+        self.top_band = TopBand(sample_rate, mode.highest_rate) if top_band else None
 
     def forward(self, signals: Signals, *, for_loss: bool = False) -> tuple[Observation, Tensor]:
         """The observation and the problem codes. A loss reads no faults of a line, and no texture."""
@@ -105,7 +105,7 @@ class Observer(ConstantModule):
         reverb = torch.zeros_like(gain)
         if not for_loss:
             reverb = reverb_indicator(energy_time_curve(degraded.low_band, sent.low_band))[:, None, None]
-        pitch_loss, top_powers = self._band_ends(signals, degraded, reference, gain)
+        pitch_loss = self._pitch_loss(signals, degraded, reference, gain)
         texture = None
         if self.texture is not None and needs.mels:
             texture = self.texture(degraded.mels, sent.mels, gain, classes)
@@ -125,7 +125,7 @@ class Observer(ConstantModule):
             pitch_loss=pitch_loss,
             has_line_faults=not for_loss,
             spectra=SpeechSpectra(degraded.bins, sent.bins, reference.active, reference.speech),
-            top_powers=top_powers,
+            top_powers=self._top_powers(signals, reference),
             texture=texture,
         )
         return observation, flag(signals.problem_code, ~reference.has_speech, Problem.REFERENCE_SILENT)
@@ -171,22 +171,19 @@ class Observer(ConstantModule):
             bands = self.front_end.dewarped(bands, framed, stretch)
         return spectra._replace(bands=bands * valid), stretch
 
-    def _band_ends(
-        self, signals: Signals, degraded: Spectra, reference: _Reference, gain: Tensor
-    ) -> tuple[Tensor, tuple[Tensor, Tensor] | None]:
-        """The loss of pitch, and the powers above the Bark bands."""
-        if self.pitch_loss is None or self.top_band is None or reference.low_powers is None:
-            return torch.zeros_like(gain), None
-        playback = self.front_end.degraded_gain**2
+    def _pitch_loss(self, signals: Signals, degraded: Spectra, reference: _Reference, gain: Tensor) -> Tensor:
+        if self.pitch_loss is None:
+            return torch.zeros_like(gain)
         if signals.alignment is None:
             low_powers = self.pitch_loss.of_low_band(degraded.low_band, reference.speech) / gain
         else:
-            low_powers = self.pitch_loss.of_delayed(
-                signals.degraded, signals.alignment.delay_s, reference.speech
-            )
-            low_powers = low_powers * (playback / gain)
+            delay_s = signals.alignment.delay_s
+            low_powers = self.pitch_loss.of_delayed(signals.degraded, delay_s, reference.speech)
+            low_powers = low_powers * (self.front_end.degraded_gain**2 / gain)
+        return self.pitch_loss(low_powers, reference.low_powers, reference.active)
+
+    def _top_powers(self, signals: Signals, reference: _Reference) -> tuple[Tensor, Tensor] | None:
+        if self.top_band is None:
+            return None
         degraded_top, reference_top = self.top_band(signals, reference.classes.valid)
-        return (
-            self.pitch_loss(low_powers, reference.low_powers, reference.active),
-            (degraded_top * playback, reference_top * reference.gain**2),
-        )
+        return degraded_top * self.front_end.degraded_gain**2, reference_top * reference.gain**2

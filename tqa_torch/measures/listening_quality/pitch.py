@@ -3,6 +3,8 @@
 Frames of 32 ms hardly resolve its harmonics. This is not in the paper.
 """
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
@@ -23,9 +25,12 @@ from tqa_torch.measures.listening_quality.harmonics import noise_floor
 _SIZE, _HOP = 256, round(FRAME_S / 2 * LOW_RATE)  # frames of 64 ms
 _BINS = slice(4, 119)  # 60 to 1850 Hz
 _ZERO_CROSSINGS = 16  # so the spectrum ends smoothly, since an edge would ring like a pitch
-_PERIODS_S = (1 / 450, 1 / 50, 200)  # the shortest, the longest, and how many are tried
-_RESPONSE_BINS = 9  # over which a filter's response is smoothed
-_TIMING_SHARE = 0.5  # how far a strong frame beside a weak one makes up for it
+
+
+class Definition(NamedTuple):
+    periods_s: tuple[float, float, int]  # the shortest, the longest, and how many are tried
+    response_bins: int  # over which a filter's response is smoothed
+    timing_share: float  # how far a strong frame beside a weak one makes up for it
 
 
 class PitchLoss(ConstantModule):
@@ -39,11 +44,12 @@ class PitchLoss(ConstantModule):
     fade: Tensor
     combs: Tensor
 
-    def __init__(self, sample_rate: int) -> None:
+    def __init__(self, definition: Definition, sample_rate: int) -> None:
         super().__init__()
+        self.definition = definition
         self.resampler = Resampler(sample_rate, LOW_RATE, zero_crossings=_ZERO_CROSSINGS)
         frequency_hz = torch.arange(_BINS.start, _BINS.stop, **EXACT) * LOW_RATE / _SIZE
-        phase = 2 * torch.pi * frequency_hz.unsqueeze(-1) * torch.linspace(*_PERIODS_S, **EXACT)
+        phase = 2 * torch.pi * frequency_hz.unsqueeze(-1) * torch.linspace(*definition.periods_s, **EXACT)
         self.register_constant("window", power_window(_SIZE))
         self.register_constant("fade", self.resampler.response(frequency_hz / sample_rate).square())
         self.register_constant("combs", phase.cos())
@@ -61,10 +67,11 @@ class PitchLoss(ConstantModule):
         """The RMS over the active frames, from their powers at one level."""
         # FREQ counts a filter, so the reference goes through it too.
         amplitudes = torch.stack([mean_amplitude(part, active) for part in (degraded, reference)])
-        reference = reference * torch.div(*moving_mean(amplitudes, _RESPONSE_BINS, -1)).square().clamp_max(1)
+        response = torch.div(*moving_mean(amplitudes, self.definition.response_bins, -1))
+        reference = reference * response.square().clamp_max(1)
         degraded, reference = for_both(self._strength, degraded, reference, active)
         nearby = larger(degraded, larger(shifted(degraded, 1, 1), shifted(degraded, -1, 1)))
-        loss = (reference - degraded.lerp(nearby, _TIMING_SHARE)).relu()
+        loss = (reference - degraded.lerp(nearby, self.definition.timing_share)).relu()
         return (weighted_mean(loss.square(), active, 1) + 1e-10).sqrt()
 
     def _powers(self, low_band: Tensor, centres: Tensor, speech: Selection) -> Tensor:

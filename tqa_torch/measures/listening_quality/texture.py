@@ -37,11 +37,6 @@ class Definition(NamedTuple):
     slight_shift: float  # about that of a good codec; far below it a shift has no direction
     with_deviations: bool = False  # beside the means of the features
 
-    def to_mels(self, mode: Mode) -> Tensor:
-        """From the powers of the bins up to 8 kHz to the network's input."""
-        to_usual_level = 10 ** ((DEFAULT_FULL_SCALE_DB_SPL - mode.full_scale_db_spl) / 10)
-        return to_usual_level * received(load_weights(self.network)["to_mels"], mode)
-
 
 class Change(NamedTuple):
     """From the reference's texture to the degraded one."""
@@ -85,11 +80,17 @@ def direction(shift: Tensor, slight: float) -> Tensor:
 
 
 class Texture(ConstantModule):
-    """Gives the direction of the shift, along the main ones that faults take."""
+    """Gives the direction of the shift, along the main ones that faults take.
 
-    def __init__(self, definition: Definition) -> None:
+    `to_mels` is for the front end: from the powers of the bins up to 8 kHz to this module's input.
+    """
+
+    def __init__(self, definition: Definition, mode: Mode) -> None:
         super().__init__()
-        self.definition, self.weights = definition, NetworkWeights(load_weights(definition.network))
+        weights = load_weights(definition.network)
+        to_usual_level = 10 ** ((DEFAULT_FULL_SCALE_DB_SPL - mode.full_scale_db_spl) / 10)
+        self.to_mels = to_usual_level * received(weights.pop("to_mels"), mode)
+        self.definition, self.weights = definition, NetworkWeights(weights)
 
     def forward(self, degraded: Tensor, reference: Tensor, gain: Tensor, classes: FrameClasses) -> Change:
         """From mel powers, the degraded ones `gain` times too strong."""

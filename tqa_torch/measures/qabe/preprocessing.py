@@ -108,9 +108,8 @@ def _cropped(degraded: Padded, reference: Padded) -> tuple[Padded, Padded]:
     starts, stops = recorded_span(
         reference, RATE, sounding_span(both[0].detach().abs().add_(both[1].detach().abs()))
     )
-    return Padded(from_starts(both[0], starts), stops - starts), Padded(
-        from_starts(both[1], starts), stops - starts
-    )
+    degraded, reference = (Padded(from_starts(samples, starts), stops - starts) for samples in both)
+    return degraded, reference
 
 
 def _scaled(samples: Tensor, level_dbov: Tensor) -> Tensor:

@@ -14,7 +14,7 @@ from tqa_torch.checkpoint import Bounds
 from tqa_torch.dsp.module import EXACT
 from tqa_torch.dsp.parts import summed_over_time
 from tqa_torch.dsp.pooling import smooth_step
-from tqa_torch.measures.listening_quality import excess
+from tqa_torch.measures.listening_quality import excess, pitch
 from tqa_torch.measures.listening_quality.additions import Speech
 from tqa_torch.measures.listening_quality.model import Revision
 from tqa_torch.measures.listening_quality.observation import Observation
@@ -26,6 +26,7 @@ from tqa_torch.measures.mapping import Curve
 CONSTANTS = fourth.CONSTANTS._replace(
     restoring_db=40.0, loud_playback_noise_boost=0.0, colour_floor=0.05, bass_weight=0.35, envelope_floor=0.25
 )
+PITCH = pitch.Definition(periods_s=(1 / 450, 1 / 50, 200), response_bins=9, timing_share=0.5)
 EXCESS = excess.Definition(
     click_margin=2.0,
     oversubtraction=1.2,
@@ -126,5 +127,6 @@ REVISION = Revision(
     NATURALNESS,
     fourth.TEXTURE._replace(with_deviations=True),
     fourth.REVISION.shortest_crop_s,
-    band_ends=True,
+    pitch=PITCH,
+    top_band=True,
 )
